@@ -1,0 +1,1 @@
+"""The world: MCS tables, beliefs, utilities, slots and the Gymnasium environments."""

@@ -1,0 +1,51 @@
+"""Tables of modulation-and-coding schemes."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ofdma_gym import _checks
+from ofdma_gym._limits import MAX_MAGNITUDE, MAX_MCS
+
+
+class MCSTable:
+    """Scheme m carries `rate[m]` bits a channel use, and fails with probability min(1, a[m]·exp(−b[m]·snr)).
+
+    `a`, `b` and `rate` are (M,), or (K, M) where each user has its own table. They broadcast against each other.
+    """
+
+    def __init__(self, a: ArrayLike, b: ArrayLike, rate: ArrayLike) -> None:
+        columns = [
+            _checks.real_array(f"the MCS table's {name}", value, low=1 / MAX_MAGNITUDE)
+            for name, value in (("a", a), ("b", b), ("rate", rate))
+        ]
+        try:
+            self._constants = np.stack(np.broadcast_arrays(*np.atleast_1d(*columns)), axis=-1)  # ([K,] M, 3)
+        except ValueError:
+            raise ValueError(f"a, b and rate must have one shape, got {[c.shape for c in columns]}") from None
+        if self._constants.ndim > 3:
+            raise ValueError(f"an MCS table has shape (MCSs,) or (users, MCSs), got {self.a.shape}")
+        _checks.integer("the number of MCSs", len(self), 1, MAX_MCS)
+
+    @classmethod
+    def qam(cls, n_schemes: int = 15) -> "MCSTable":
+        """The paper's uncoded QAM: 2, 3, ... bits a symbol, with a = 1 and b = 1.5 / (2^bits − 1)."""
+        bits = np.arange(_checks.integer("n_schemes", n_schemes, 1, MAX_MCS)) + 2.0
+        return cls(1.0, 1.5 / (2**bits - 1), bits)
+
+    @property
+    def a(self) -> np.ndarray:
+        return _checks.read_only(self._constants[..., 0])
+
+    @property
+    def b(self) -> np.ndarray:
+        return _checks.read_only(self._constants[..., 1])
+
+    @property
+    def rate(self) -> np.ndarray:
+        return _checks.read_only(self._constants[..., 2])
+
+    def __len__(self) -> int:
+        return self._constants.shape[-2]
+
+    def __repr__(self) -> str:
+        return f"MCSTable(a={self.a.tolist()}, b={self.b.tolist()}, rate={self.rate.tolist()})"

@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of reference slots, BLER curves and measured traces, which the repository does not hold."""
+    folder = os.environ.get("OFDMA_GYM_DATA")
+    if not folder:
+        pytest.skip("OFDMA_GYM_DATA is not set")
+    return Path(folder)
