@@ -1,10 +1,17 @@
 """Tables of modulation-and-coding schemes."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma_gym import _checks
+from ofdma_gym import _checks, _mcs_nr
+from ofdma_gym._files.curves import read_curves
+from ofdma_gym._files.text import FilePath, reading
 from ofdma_gym._limits import MAX_MAGNITUDE, MAX_MCS
+
+if TYPE_CHECKING:
+    from ofdma_gym._mcs_fit import MCSFit
 
 
 class MCSTable:
@@ -31,6 +38,24 @@ class MCSTable:
         """The paper's uncoded QAM: 2, 3, ... bits a symbol, with a = 1 and b = 1.5 / (2^bits − 1)."""
         bits = np.arange(_checks.integer("n_schemes", n_schemes, 1, MAX_MCS)) + 2.0
         return cls(1.0, 1.5 / (2**bits - 1), bits)
+
+    @classmethod
+    def nr(cls) -> "MCSTable":
+        """5G NR PDSCH table 1, MCS 3 to 28, fitted to Sionna's simulated BLER of 500-bit blocks, with one a for all."""
+        b, rate = zip(*_mcs_nr.B_AND_RATE, strict=True)
+        return cls(_mcs_nr.A, b, rate)
+
+    @staticmethod
+    def fit(path: FilePath, *, shared_shape: bool = True) -> "MCSFit":
+        """Fit a table to a CSV file with the columns mcs, spectral_efficiency, snr_db and bler.
+
+        All MCSs share one a. With `shared_shape=False` each has its own, and needs two points on its waterfall.
+        """
+        from ofdma_gym._mcs_fit import fit_curves  # which imports this module
+
+        _checks.flag("shared_shape", shared_shape)
+        with reading("BLER file", path) as file:
+            return fit_curves(read_curves(file), shared_shape)
 
     @property
     def a(self) -> np.ndarray:

@@ -1,0 +1,108 @@
+"""Fitting the error rate min(1, a·exp(−b·snr)) to BLER curves."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ofdma_gym._files.curves import Curve
+from ofdma_gym._mcs import MCSTable
+
+_FLAT = 0.01  # within this of 0 or of 1, a BLER is off the waterfall
+_LOG_LIMIT = 65.0  # on |ln a| and |ln b|, which keeps both within what an MCSTable accepts
+_LOG_A_STARTS = np.concatenate([np.linspace(-4, 0, 9), np.geomspace(0.25, 60, 40)])
+_MAX_B_STARTS = 32
+
+
+@dataclass(frozen=True)
+class MCSFit:
+    """A fitted table, and how far its BLER is from the curves'. Each tuple has one entry an MCS, in the table's order.
+
+    Errors are absolute differences in BLER. Any fit matches the flat ends of a curve, so the RMS errors leave out the
+    points at which curve and fit are both under 0.01 or both over 0.99. `points_by_mcs` counts the points that remain:
+    an MCS with only one is matched by its own b, and its error says little.
+    """
+
+    table: MCSTable
+    names: tuple[str, ...]
+    rms_error: float
+    max_error: float
+    rms_error_by_mcs: tuple[float, ...]
+    max_error_by_mcs: tuple[float, ...]
+    points_by_mcs: tuple[int, ...]
+
+
+def fit_curves(curves: Sequence[Curve], shared_shape: bool) -> MCSFit:
+    """Least squares in BLER, which is least squares in goodput ÷ rate. In dB, a sets the shape and b shifts it."""
+    _check_identified(curves, shared_shape)
+    groups = [curves] if shared_shape else [[curve] for curve in curves]
+    log_a, log_b = np.concatenate([_fit_one_shape(group) for group in groups], axis=1)
+
+    errors, counted = [], []
+    for curve, fitted in zip(curves, map(_bler, curves, log_a, log_b), strict=True):
+        flat = (np.maximum(fitted, curve.bler) < _FLAT) | (np.minimum(fitted, curve.bler) > 1 - _FLAT)
+        errors.append(np.abs(fitted - curve.bler))
+        counted.append(errors[-1][_waterfall(curve) if flat.all() else ~flat])
+    return MCSFit(
+        table=MCSTable(np.exp(log_a), np.exp(log_b), [curve.rate for curve in curves]),
+        names=tuple(curve.name for curve in curves),
+        rms_error=_rms(np.concatenate(counted)),
+        max_error=float(np.concatenate(errors).max()),
+        rms_error_by_mcs=tuple(map(_rms, counted)),
+        max_error_by_mcs=tuple(float(error.max()) for error in errors),
+        points_by_mcs=tuple(map(len, counted)),
+    )
+
+
+def _check_identified(curves: Sequence[Curve], shared_shape: bool) -> None:
+    counts = {curve.name: np.unique(curve.snr[_waterfall(curve)]).size for curve in curves}
+    if unplaced := [name for name, count in counts.items() if count == 0]:
+        raise ValueError(
+            f"no BLER lies strictly between 0 and 1 for MCS {', '.join(unplaced)}, so b is not identified. "
+            "Add a point on the waterfall, or leave the MCS out"
+        )
+    unshaped = [name for name, count in counts.items() if count == 1]
+    if len(unshaped) == len(curves):
+        raise ValueError("no MCS has two BLERs strictly between 0 and 1, so a is not identified. Use a finer SNR grid")
+    if unshaped and not shared_shape:
+        raise ValueError(
+            f"only one BLER lies strictly between 0 and 1 for MCS {', '.join(unshaped)}, so a free a is not "
+            "identified. Share the shape across MCSs, or use a finer SNR grid"
+        )
+
+
+def _fit_one_shape(curves: Sequence[Curve]) -> np.ndarray:
+    """ln a and ln b of each curve, as (2, M), with one a for all."""
+    from scipy.optimize import least_squares
+
+    def residuals(logs: Sequence[float]) -> np.ndarray:
+        pairs = zip(curves, logs[1:], strict=True)
+        return np.concatenate([_bler(curve, logs[0], log_b) - curve.bler for curve, log_b in pairs])
+
+    # The cost is flat wherever a waterfall falls between two points, so the descent needs a start near its end.
+    starts = [[log_a, *(_start_log_b(curve, log_a) for curve in curves)] for log_a in _LOG_A_STARTS]
+    start = min(starts, key=lambda logs: _rms(residuals(logs)))
+    logs = least_squares(residuals, start, bounds=(-_LOG_LIMIT, _LOG_LIMIT), ftol=1e-14, xtol=1e-14, gtol=1e-14).x
+    return np.stack(np.broadcast_arrays(logs[0], logs[1:]))
+
+
+def _start_log_b(curve: Curve, log_a: float) -> float:
+    """The best ln b among those that take the fit through a point of the waterfall."""
+    points = np.flatnonzero(_waterfall(curve))
+    points = points[:: math.ceil(len(points) / _MAX_B_STARTS)]
+    log_b = np.log(np.maximum(log_a - np.log(curve.bler[points]), 1e-9) / curve.snr[points])
+    cost = np.square(_bler(curve, log_a, log_b[:, None]) - curve.bler).sum(axis=1)
+    return float(log_b[cost.argmin()])
+
+
+def _bler(curve: Curve, log_a: float, log_b: float | np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(0.0, log_a - np.exp(log_b) * curve.snr))
+
+
+def _waterfall(curve: Curve) -> np.ndarray:
+    return (curve.bler > 0) & (curve.bler < 1)
+
+
+def _rms(errors: np.ndarray) -> float:
+    return math.sqrt(np.square(errors).mean())
