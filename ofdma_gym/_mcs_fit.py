@@ -19,16 +19,15 @@ _MAX_B_STARTS = 32
 class MCSFit:
     """A fitted table, and how far its BLER is from the curves'. Each tuple has one entry an MCS, in the table's order.
 
-    Errors are absolute differences in BLER. Any fit matches the flat ends of a curve, so the RMS errors leave out the
-    points at which curve and fit are both under 0.01 or both over 0.99. `points_by_mcs` counts the points that remain:
-    an MCS with only one is matched by its own b, and its error says little.
+    Errors are absolute differences in BLER. Any fit matches the flat ends of a curve, so `rms_error` leaves out the
+    points at which curve and fit are both under 0.01 or both over 0.99, and `points_by_mcs` counts those that remain.
+    Each fitted constant can match one more point, so the mean square is taken over the points less the constants.
     """
 
     table: MCSTable
     names: tuple[str, ...]
     rms_error: float
     max_error: float
-    rms_error_by_mcs: tuple[float, ...]
     max_error_by_mcs: tuple[float, ...]
     points_by_mcs: tuple[int, ...]
 
@@ -43,13 +42,13 @@ def fit_curves(curves: Sequence[Curve], shared_shape: bool) -> MCSFit:
     for curve, fitted in zip(curves, map(_bler, curves, log_a, log_b), strict=True):
         flat = (np.maximum(fitted, curve.bler) < _FLAT) | (np.minimum(fitted, curve.bler) > 1 - _FLAT)
         errors.append(np.abs(fitted - curve.bler))
-        counted.append(errors[-1][_waterfall(curve) if flat.all() else ~flat])
+        counted.append(errors[-1][~flat])
+    spare_points = sum(map(len, counted)) - len(curves) - len(groups)
     return MCSFit(
         table=MCSTable(np.exp(log_a), np.exp(log_b), [curve.rate for curve in curves]),
         names=tuple(curve.name for curve in curves),
-        rms_error=_rms(np.concatenate(counted)),
+        rms_error=math.sqrt(np.square(np.concatenate(counted)).sum() / max(spare_points, 1)),
         max_error=float(np.concatenate(errors).max()),
-        rms_error_by_mcs=tuple(map(_rms, counted)),
         max_error_by_mcs=tuple(float(error.max()) for error in errors),
         points_by_mcs=tuple(map(len, counted)),
     )
@@ -82,7 +81,7 @@ def _fit_one_shape(curves: Sequence[Curve]) -> np.ndarray:
 
     # The cost is flat wherever a waterfall falls between two points, so the descent needs a start near its end.
     starts = [[log_a, *(_start_log_b(curve, log_a) for curve in curves)] for log_a in _LOG_A_STARTS]
-    start = min(starts, key=lambda logs: _rms(residuals(logs)))
+    start = min(starts, key=lambda logs: np.square(residuals(logs)).sum())
     logs = least_squares(residuals, start, bounds=(-_LOG_LIMIT, _LOG_LIMIT), ftol=1e-14, xtol=1e-14, gtol=1e-14).x
     return np.stack(np.broadcast_arrays(logs[0], logs[1:]))
 
@@ -102,7 +101,3 @@ def _bler(curve: Curve, log_a: float, log_b: float | np.ndarray) -> np.ndarray:
 
 def _waterfall(curve: Curve) -> np.ndarray:
     return (curve.bler > 0) & (curve.bler < 1)
-
-
-def _rms(errors: np.ndarray) -> float:
-    return math.sqrt(np.square(errors).mean())

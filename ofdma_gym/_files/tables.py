@@ -14,17 +14,23 @@ _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 20, 2000
 _MAX_TITLE_ROWS = 100
 _SPELLINGS = str.maketrans({",": ".", "\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "'": None})
 _SPACED_SIGN = re.compile(r"\s*([-+])\s*")
+_COMMENT = re.compile(r"#(?![A-Z]+[/!?])")  # but not a spreadsheet's #N/A or #NUM!
 _EMPTY_ROW = re.compile(r'[\s,;|"]*')
 
 
 def parse_number(cell: str) -> float | complex | None:
     """The value of `1.5`, `1,5`, `1+2i`, `(1+2j)` and the like, or None. It is complex only if written so."""
+    number = _literal(cell)
+    if number is None:
+        number = _literal(_SPACED_SIGN.sub(r"\1", cell.strip().translate(_SPELLINGS)).replace("+-", "-"))
+    return number
+
+
+def _literal(cell: str) -> float | complex | None:
     try:
-        return complex(cell) if "j" in cell else float(cell)
-    except ValueError:
-        cell = _SPACED_SIGN.sub(r"\1", cell.strip().translate(_SPELLINGS)).replace("+-", "-")
-    try:
-        return complex(cell[:-1] + "j") if cell.endswith("i") else complex(cell) if "j" in cell else float(cell)
+        if len(cell) > 1 and cell.endswith(("i", "j", "j)")):
+            return complex(cell[:-1] + "j" if cell[-1] == "i" else cell)
+        return float(cell)
     except ValueError:
         return None
 
@@ -62,7 +68,7 @@ class Table:
 
     def skip(self, n_rows: int) -> None:
         """Drop the first rows, and the `#` comments among the rest."""
-        kept = [row for row in range(n_rows, len(self)) if not self._lines[row].startswith("#")]
+        kept = [row for row in range(n_rows, len(self)) if not _COMMENT.match(self._lines[row])]
         if not kept:
             raise ValueError("it holds no rows of numbers under its header")
         self._lines = [self._lines[row] for row in kept]
@@ -132,6 +138,8 @@ class Table:
                     cause = "Decimal commas need semicolons between the cells" if self._delimiter == "," else ""
                 raise ValueError(f"{self.line(row)} has {len(cells)} cells where {width} are expected. {cause}".strip())
             yield row, [cells[column] for column in columns]
+        if row + 1 < len(self):
+            raise ValueError("a quoted cell runs over more than one line")
 
 
 def _split(lines: Sequence[str], delimiter: str) -> Iterator[list[str]]:
