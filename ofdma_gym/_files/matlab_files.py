@@ -27,10 +27,13 @@ _START_BYTES = 4096  # enough of a compressed element to unpack its tag
 @contextmanager
 def open_matlab(file: Path) -> Iterator[dict[str, Stored]]:
     from scipy.io import whosmat
+    from scipy.io.matlab import matfile_version
 
     with file.open("rb") as stream:
         with parsing("MATLAB"):
             variables = whosmat(stream)
+        if matfile_version(stream)[0] == 0:
+            raise ValueError("it is a MATLAB v4 file, or a damaged one. Save it with -v7")
         arrays = {}
         for position, (name, shape, kind) in enumerate(variables):
             hint = ", whose fields `save -struct` makes readable" if kind == "struct" else ""
@@ -66,15 +69,17 @@ def _load(stream: BinaryIO, position: int, name: str, n_bytes: int) -> np.ndarra
             element = inflater.decompress(memoryview(element)[_TAG_BYTES:], _TAG_BYTES + size + 1)
             if not inflater.eof:
                 raise EOFError(f"{name} does not end where it should")
-        _check_parts(element, tag)
+        n_parts = 2 if tag.unpack_from(element, 2 * _TAG_BYTES)[0] & _COMPLEX_FLAG else 1
+        _check_parts(element, tag, n_parts)
+    check_unpacked_size(n_parts * n_bytes)  # whole numbers are stored in fewer bytes than they unpack to
+    with parsing("MATLAB"):
         return loadmat(io.BytesIO(header + element))[name]
 
 
-def _check_parts(element: bytes, tag: struct.Struct) -> None:
+def _check_parts(element: bytes, tag: struct.Struct, n_parts: int) -> None:
     """SciPy trusts the tags of an array's parts, and a damaged one crashes the interpreter."""
-    flags, _ = tag.unpack_from(element, 2 * _TAG_BYTES)
     offset = 3 * _TAG_BYTES
-    for part in ("shape", "name", "real part", "imaginary part")[: 4 if flags & _COMPLEX_FLAG else 3]:
+    for part in ("shape", "name", "real part", "imaginary part")[: 2 + n_parts]:
         kind, size = tag.unpack_from(element, offset)
         if kind >> 16:  # up to four bytes of data are kept in the tag
             kind, size = kind & 0xFFFF, 0

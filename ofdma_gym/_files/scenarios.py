@@ -21,6 +21,7 @@ _LIKELY_CAUSES = {
     r"[=:]\s*[-+]?\d+,\d": "A decimal comma could also be a list: write 1.5, or [1, 5]",
     r"^[^#]*;": "Semicolons are not part of the format: separate a list with commas, and write decimals as 1.5",
     r"[A-Za-z]:\\|\\\w+\.\w": "Write paths with forward slashes",
+    "\N{NO-BREAK SPACE}": "It has a no-break space: type a plain one",
     r"[“”‘’]": "Write quotes as plain ones",
     r"[=:]\s*(null|None)\b": 'For no value, write "none"',
 }
@@ -42,7 +43,9 @@ def read_scenario(path: FilePath, known: Collection[str]) -> dict[str, Any]:
         scenario = {_checks.choice("keyword", spellings.get(key, key), known): value for key, value in document.items()}
         for key in ("trace", "mcs"):
             value = scenario.get(key)
-            if isinstance(value, str) and not (key == "mcs" and value.lower() in _BUILT_IN_MCS):
+            if key == "mcs" and str(value).lower() in _BUILT_IN_MCS:
+                scenario[key] = str(value).lower()
+            elif isinstance(value, str):
                 scenario[key] = str(file.absolute().parent / os.path.expanduser(value))
         return scenario
 

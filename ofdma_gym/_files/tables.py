@@ -15,6 +15,7 @@ _MAX_TITLE_ROWS = 100
 _SPELLINGS = str.maketrans({",": ".", "\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "'": None})
 _SPACED_SIGN = re.compile(r"\s*([-+])\s*")
 _COMMENT = re.compile(r"#(?![A-Z]+[/!?])")  # but not a spreadsheet's #N/A or #NUM!
+_THOUSANDS = re.compile(r"\d[.,\s]\d{3}[.,\s]\d")
 _EMPTY_ROW = re.compile(r'[\s,;|"]*')
 
 
@@ -82,6 +83,8 @@ class Table:
             return False
         self.header = self.cells(-row)
         self.skip(1 - row)
+        if all(parse_number(cell) is None for cell in self.cells(0)):
+            raise ValueError(f"{self.line(0)} has no numbers. Units belong in the header, as in 'SNR (dB)'")
         return True
 
     def columns(self, aliases: Mapping[str, Sequence[str]]) -> dict[str, int]:
@@ -104,7 +107,8 @@ class Table:
             if None in numbers:
                 cell = cells[numbers.index(None)].strip()
                 fault = f"{cell[:40]!r}, which is not a number" if cell else "an empty cell. Is the file truncated?"
-                raise ValueError(f"{self.line(row)} has {fault}")
+                hint = ". Leave out thousands separators" if _THOUSANDS.search(cell) else ""
+                raise ValueError(f"{self.line(row)} has {fault}{hint}")
             joined = "".join(cells)
             for mark in ".,":
                 if mark not in marks and mark in joined:

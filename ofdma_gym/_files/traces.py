@@ -28,7 +28,7 @@ _SIGNATURES = {
     b"\x93NUMPY": open_npy,
     b"PK\x03\x04": open_npz,
     b"\x89HDF": open_hdf5,
-    b"MATLAB 7.3 MAT": open_hdf5,
+    b"MATLAB 7.": open_hdf5,
     b"MATLAB 5.0 MAT": open_matlab,
 }
 _SUFFIXES = {".npy": open_npy, ".npz": open_npz, ".h5": open_hdf5, ".hdf5": open_hdf5, ".mat": open_matlab}

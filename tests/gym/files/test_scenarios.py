@@ -23,7 +23,7 @@ def test_paths_start_from_the_files_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     paths = {"trace": str(tmp_path / "site/h.npy"), "mcs": str(tmp_path / "site/codes/bler.csv")}
     assert read_scenario("site/s.toml", KNOWN) == paths
-    assert read(tmp_path, f"trace = '{paths['trace']}'\nmcs = 'nr'") == paths | {"mcs": "nr"}
+    assert read(tmp_path, f"trace = '{paths['trace']}'\nmcs = 'NR'") == paths | {"mcs": "nr"}
 
 
 @pytest.mark.parametrize(
