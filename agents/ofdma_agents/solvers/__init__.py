@@ -1,0 +1,21 @@
+"""Solvers for one `Slot`. Each returns a feasible allocation, and a bound that it has proven."""
+
+from ofdma_agents.solvers._branch_and_bound import exact_dsra
+from ofdma_agents.solvers._dual import csra, dsra
+from ofdma_agents.solvers._enumeration import brute_force, water_fill
+from ofdma_agents.solvers._paper import csra_gap_bound, dsra_gap_bound, golden_section, price_range, subgradient
+from ofdma_agents.solvers._solution import Solution
+
+__all__ = [
+    "Solution",
+    "brute_force",
+    "csra",
+    "csra_gap_bound",
+    "dsra",
+    "dsra_gap_bound",
+    "exact_dsra",
+    "golden_section",
+    "price_range",
+    "subgradient",
+    "water_fill",
+]

@@ -1,0 +1,151 @@
+"""The true optimum without sharing, by branch and bound on the dual."""
+
+import heapq
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ofdma_agents.solvers._kernels.entry import price_options
+from ofdma_agents.solvers._kernels.options import OPTION_MCS, OPTION_USER
+from ofdma_agents.solvers._kernels.price_search import CHOSEN_POWER, ROW, VALUE, Problem, search
+from ofdma_agents.solvers._kernels.rounding import round_off, shortfalls
+from ofdma_agents.solvers._solution import Solution, no_parts, problem_of, restricted, subchannel_of
+from ofdma_gym import Slot, _checks
+from ofdma_gym._allocation import unpack
+
+DEFAULT_NODES = 1000
+GAP = 2e-9  # a branch is closed once it cannot beat the best allocation by more than this, relatively
+
+
+class Outcome(NamedTuple):
+    parts: np.ndarray
+    utility: float
+    bound: float
+    price: float
+
+    def solution(self) -> Solution:
+        return Solution(unpack(self.parts), self.utility, self.bound, self.price)
+
+
+class _Node(NamedTuple):
+    """A subproblem, and the optimum of its relaxation to time sharing."""
+
+    problem: Problem
+    over: np.ndarray
+    under: np.ndarray
+    weight: float
+    price: float
+    bound: float
+
+
+def exact_dsra(slot: Slot, max_nodes: int = DEFAULT_NODES) -> Solution:
+    """The optimum with one user and MCS a subchannel, to 1e-8 relative.
+
+    After about `max_nodes` subproblems it returns the best allocation so far, with the bound that is proven by then.
+    """
+    return branch_and_bound(problem_of(slot), _checks.integer("max_nodes", max_nodes, 1, 10**9)).solution()
+
+
+def branch_and_bound(problem: Problem, max_nodes: int = DEFAULT_NODES) -> Outcome:
+    root = _relax(problem, 0.0)
+    best = _rounded(root, singly=False)  # the paper's DSRA, so that the result is never below it
+    closed = -math.inf  # the highest bound of the branches that were given up
+    order = itertools.count()
+    queue, n_nodes = [(-root.bound, next(order), root)], 1
+    while queue and -queue[0][0] > best.utility + GAP * abs(best.utility):
+        node = queue[0][2]
+        best = max(best, _rounded(node, singly=True), key=lambda outcome: outcome.utility)
+        if n_nodes >= max_nodes:
+            break
+        heapq.heappop(queue)
+        children = _branch(node, best.utility) if node.bound > best.utility + GAP * abs(best.utility) else None
+        if children is None:
+            closed = max(closed, node.bound)
+        for subproblem in children or ():
+            child = _relax(subproblem, node.price)
+            child = child._replace(bound=min(child.bound, node.bound))
+            heapq.heappush(queue, (-child.bound, next(order), child))
+            n_nodes += 1
+    # Options were dropped only where they could not beat the best allocation, so its utility is a third candidate.
+    bound = max(closed, -queue[0][0] if queue else -math.inf, best.utility)
+    return Outcome(best.parts, best.utility, bound, root.price)
+
+
+def _relax(problem: Problem, price: float) -> _Node:
+    return _Node(problem, *search(problem, price)[:5])
+
+
+def _rounded(node: _Node, singly: bool) -> Outcome:
+    parts = no_parts(node.problem)
+    utility = round_off(node.problem, node.over, node.under, node.price, singly, parts)
+    return Outcome(parts, utility, node.bound, node.price)
+
+
+def _branch(node: _Node, incumbent: float) -> list[Problem] | None:
+    """Subproblems that between them hold every allocation of this one that beats the incumbent, up to symmetry.
+
+    None means that nothing is left to split.
+    """
+    problem = node.problem
+    loss = shortfalls(problem, node.over, node.under, node.weight)
+    n = int(loss.argmax())
+    if loss[n] <= 0:
+        return None
+    subchannel, keep = subchannel_of(problem), _promising(node, incumbent)
+    twins = _twins(problem, subchannel, keep, n)
+    if node.over[n, ROW] == node.under[n, ROW]:
+        return _split_power(node, restricted(problem, np.flatnonzero(keep)), n, twins)
+
+    # Either at most `count` of the twins take the costlier option, or more do. Which of them makes no difference.
+    costlier = problem.options[int(node.over[n, ROW])]
+    is_it = (problem.options[:, OPTION_USER] == costlier[OPTION_USER]) & (problem.options[:, OPTION_MCS] == costlier[OPTION_MCS])
+    over_count, under_count = (is_it[choice[twins, ROW].astype(np.int64)].sum() for choice in (node.over, node.under))
+    count = min(int(under_count + node.weight * (over_count - under_count)), len(twins) - 1)
+    barred, forced = np.zeros((2, len(loss)), bool)
+    barred[twins[count:]] = forced[twins[: count + 1]] = True
+    masks = keep & ~(is_it & barred[subchannel]), keep & (is_it | ~forced[subchannel])
+    return [restricted(problem, np.flatnonzero(mask)) for mask in masks]
+
+
+def _promising(node: _Node, incumbent: float) -> np.ndarray:
+    """The options whose loss at the best price is within the gap: forcing any other takes the dual under the incumbent."""
+    over, under = (choice[:, VALUE] - node.price * choice[:, CHOSEN_POWER] for choice in (node.over, node.under))
+    attained = np.maximum(over, under)
+    # node.bound may come from an ancestor's price, so the dual at this price is summed again from proven ceilings.
+    ceilings = price_options(node.problem, node.price, attained - (node.bound - incumbent))[:, 1]
+    highest = np.maximum.reduceat(ceilings, node.problem.starts[:-1])
+    dual = highest.sum() + node.price * node.problem.budget
+    keep = ceilings >= (highest - (dual - incumbent) - GAP * abs(dual))[subchannel_of(node.problem)]
+    keep[node.over[:, ROW].astype(np.int64)] = keep[node.under[:, ROW].astype(np.int64)] = True
+    return keep
+
+
+def _twins(problem: Problem, subchannel: np.ndarray, keep: np.ndarray, n: int) -> np.ndarray:
+    """The subchannels that can change places with n: the same belief, weights, open options and power limits."""
+    model = problem.model
+    same = np.ones(len(problem.starts) - 1, bool)
+    per_slot = [array[min(problem.slot, len(array) - 1)] for array in (model.mean, model.variance, model.weights)]
+    for array in (*per_slot, model.samples, problem.power_limits):
+        if len(array) > 1:
+            same &= (array == array[n]).reshape(len(array), -1).all(axis=1)
+
+    def open_options(i: int) -> np.ndarray:
+        return problem.options[keep & (subchannel == i)][:, [OPTION_USER, OPTION_MCS]]
+
+    return np.array([i for i in np.flatnonzero(same) if i == n or np.array_equal(open_options(i), open_options(n))])
+
+
+def _split_power(node: _Node, problem: Problem, n: int, twins: np.ndarray) -> list[Problem]:
+    """For a code that the relaxation runs at two powers: at most `count` twins are above their average, or more are."""
+    over, under = node.over[:, CHOSEN_POWER], node.under[:, CHOSEN_POWER]
+    # A cut very near either power would gain almost nothing.
+    cut = under[n] + np.clip(node.weight, 0.1, 0.9) * (over[n] - under[n])
+    above = node.weight * (over[twins] > cut).sum() + (1 - node.weight) * (under[twins] > cut).sum()
+    count = min(int(above), len(twins) - 1)
+    limits = problem.power_limits if len(problem.power_limits) else np.tile([0.0, math.inf], (len(over), 1))
+    capped, raised = limits.copy(), limits.copy()
+    capped[twins[count:], 1] = raised[twins[: count + 1], 0] = cut
+    affordable = raised[:, 0].sum() < problem.budget * (1 - 1e-12)
+    return [problem._replace(power_limits=limits) for limits in ([capped, raised] if affordable else [capped])]

@@ -1,0 +1,1 @@
+"""Compiled parts of the solvers. From the inside out: options, best_power, price_search, rounding, entry."""

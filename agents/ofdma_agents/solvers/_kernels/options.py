@@ -1,0 +1,148 @@
+"""The table of a slot's options, and proven ceilings on what each can be worth.
+
+At a price μ an option is worth V(μ) = max over p of f(p) − μ·p. V is convex and never increases.
+"""
+
+import math
+
+import numpy as np
+
+from ofdma_gym._kernels.curves import curve, of_goodput
+from ofdma_gym._kernels.jit import hot, inlined, kernel
+from ofdma_gym._kernels.model import CAPACITY, EXPONENTIAL, GOODPUT, Link, Model, link_of
+
+# One row an option. Rows of subchannel n are starts[n] to starts[n + 1].
+(
+    OPTION_USER,  # −1 is the idle option
+    OPTION_MCS,
+    BASE,  # f(0)
+    SPAN,  # at least f(∞) − f(0)
+    TOP_PRICE,  # at least (f(p) − f(0))/p for all p, so V = f(0) at any higher price
+    SATURATES,  # 1 where f(p) − f(0) ≤ span·(1 − e^(−p·top/span)), by Jensen's inequality
+    SEEN_PRICE,  # the price last tried, or 0
+    SEEN_WORTH,  # at least V at that price
+    SEEN_POWER,  # the power last tried
+    SEEN_RESPONSE,  # dp/d(log μ) there
+) = range(10)
+N_COLUMNS = 10
+
+_LARGEST_LOG = 710.0  # no float has a larger logarithm, so no capacity is above it
+
+
+@inlined
+def is_concave(model: Model, link: Link) -> bool:
+    return link.a <= 1 or model.kind >= CAPACITY
+
+
+@inlined
+def option_link(model: Model, slot: int, n: int, options: np.ndarray, row: int) -> Link:
+    return link_of(model, slot, n, int(options[row, OPTION_USER]), int(options[row, OPTION_MCS]))
+
+
+@inlined
+def ceiling(options: np.ndarray, row: int, price: float) -> float:
+    """An upper bound on V(price) that costs no evaluation of the curve."""
+    base, span, top = options[row, BASE], options[row, SPAN], options[row, TOP_PRICE]
+    if price >= top:
+        return base
+    x = price / top
+    fraction = 1 - x
+    if options[row, SATURATES]:  # V ≤ span·(1 − x + x·ln x), and this Padé form is at least ln x on (0, 1)
+        fraction += 3 * x * (x * x - 1) / (x * x + 4 * x + 1)
+    bound = base + span * fraction
+    seen, worth = options[row, SEEN_PRICE], options[row, SEEN_WORTH]
+    if seen == 0:
+        return bound
+    # A convex function lies under its chords, and V is known at 0, at the price last seen and at the top price.
+    if price >= seen:
+        return min(bound, worth - (worth - base) * (price - seen) / (top - seen))
+    return min(bound, worth + (base + span - worth) * (1 - price / seen))
+
+
+@inlined
+def is_beaten(options: np.ndarray, row: int, price: float, floor: float) -> bool:
+    """Whether the ceiling is at most `floor`. Most options fail a test that needs no division."""
+    room, top = floor - options[row, BASE], options[row, TOP_PRICE]
+    return (room >= 0 and options[row, SPAN] * (top - price) <= room * top) or ceiling(options, row, price) <= floor
+
+
+@inlined
+def _outline(model: Model, link: Link) -> tuple[float, float, float]:
+    """The base, span and top price of an option."""
+    gain = link.mean + link.variance
+    if model.kind == GOODPUT and link.a <= 1:
+        span = link.weight * link.rate * link.a
+        return link.weight * link.rate - span, span, span * link.b * gain
+    if model.kind >= CAPACITY:
+        return 0.0, link.weight * _LARGEST_LOG, curve(model, link, 0.0)[1]
+    base, steepest, _ = of_goodput(model.kind, model.table, link.weight, link.rate * max(1 - link.a, 0.0))
+    span = of_goodput(model.kind, model.table, link.weight, link.rate)[0] - base
+    slope = steepest * link.rate * link.b * min(link.a, 1.0)
+    if link.a <= 1 or slope == 0:
+        # The difference above rounds to 0 where the utility has all but saturated.
+        return base, max(span, 1e-15 * abs(base)), slope * gain
+    log_a = math.log(link.a)
+    if model.kind == GOODPUT:  # the tangent from the origin has slope w·r·b/(1 + y), where y = ln a + ln(1 + y)
+        return base, span, gain * slope / (1 + log_a + math.log1p(log_a))
+    return base, span, gain * span / (log_a / link.b + span / slope)
+
+
+@hot
+def _alike(model: Model, slot: int, j: int, k: int) -> bool:
+    """Whether two users have the same variances, weights and MCS table."""
+    v, w = model.variance, model.weights
+    for n in range(v.shape[1] if v.shape[2] > 1 else 0):
+        if v[min(slot, len(v) - 1), n, j] != v[min(slot, len(v) - 1), n, k]:
+            return False
+    for n in range(w.shape[1] if w.shape[2] > 1 else 0):
+        for m in range(w.shape[3]):
+            if w[min(slot, len(w) - 1), n, j, m] != w[min(slot, len(w) - 1), n, k, m]:
+                return False
+    for m in range(model.mcs.shape[1] if len(model.mcs) > 1 else 0):
+        for column in range(3):
+            if model.mcs[j, m, column] != model.mcs[k, m, column]:
+                return False
+    return True
+
+
+@kernel
+def list_options(model: Model, slot: int, prune: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The table and its `starts`.
+
+    Pruning keeps one of each group of alike users on a subchannel: a Rician gain grows stochastically with |E h|²,
+    so the largest is at least as good at every power. It also keeps one MCS where the MCS makes no difference.
+    """
+    _, n_subchannels, n_users = model.mean.shape
+    n_mcs = 1 if prune and model.kind >= CAPACITY and model.weights.shape[3] == 1 else model.mcs.shape[1]
+    group, first_members, n_groups = np.empty(n_users, np.int64), np.empty(n_users, np.int64), 0
+    for k in range(n_users):
+        g = 0 if prune and model.samples.shape[2] == 0 else n_groups
+        while g < n_groups and not _alike(model, slot, first_members[g], k):
+            g += 1
+        if g == n_groups:
+            first_members[g] = k
+            n_groups += 1
+        group[k] = g
+
+    # Zero power on any option is as good as idling, unless the utility can be negative.
+    idles = int(len(model.table) > 0 and model.table[0, 2] < 0)
+    per_subchannel = n_groups * n_mcs + idles
+    options = np.zeros((n_subchannels * per_subchannel, N_COLUMNS))
+    starts, strongest = np.zeros(n_subchannels + 1, np.int64), np.empty(n_groups, np.int64)
+    for n in range(n_subchannels):
+        for g in range(n_groups):
+            strongest[g] = first_members[g]
+        for k in range(n_users):
+            if model.mean[slot, n, k] > model.mean[slot, n, strongest[group[k]]]:
+                strongest[group[k]] = k
+        row = starts[n] + idles
+        options[starts[n], OPTION_USER] = -1
+        for k in strongest:
+            for m in range(n_mcs):
+                link = link_of(model, slot, n, k, m)
+                options[row, OPTION_USER], options[row, OPTION_MCS] = k, m
+                options[row, BASE], options[row, SPAN], options[row, TOP_PRICE] = _outline(model, link)
+                options[row, SATURATES] = link.a <= 1 and model.kind <= EXPONENTIAL
+                row += 1
+        starts[n + 1] = row
+    return options, starts

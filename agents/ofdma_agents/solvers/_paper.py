@@ -1,0 +1,175 @@
+"""The paper's algorithms step by step (its Table I, and the two that it compares with), and its bounds on their gaps."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ofdma_agents.solvers._kernels.entry import choice_at, option_curves
+from ofdma_agents.solvers._kernels.options import OPTION_USER, TOP_PRICE
+from ofdma_agents.solvers._kernels.price_search import CHOSEN_POWER, ROW, Problem, search
+from ofdma_agents.solvers._kernels.rounding import round_off, share_time, write_choice
+from ofdma_agents.solvers._solution import Solution, no_parts, problem_of, restricted
+from ofdma_gym import Slot, _checks
+from ofdma_gym._allocation import unpack
+from ofdma_gym._kernels.model import CAPACITY
+
+_LOWEST_PRICE = 1e-30  # of μ_max. It stands in for a μ_min that underflows, at which powers would be infinite.
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_MAX_UPDATES = 100_000
+
+
+class _Point(NamedTuple):
+    price: float
+    choice: np.ndarray
+    spent: float
+    bound: float
+
+
+def _point(problem: Problem, price: float) -> _Point:
+    choice, bound = choice_at(problem, price)
+    return _Point(price, choice, float(choice[:, CHOSEN_POWER].sum()), bound)
+
+
+def _concave(slot: Slot) -> bool:
+    return slot._model.kind >= CAPACITY or bool(slot.mcs.a.max() <= 1)
+
+
+def price_range(slot: Slot) -> tuple[float, float]:
+    """The paper's μ_min and μ_max, between which the best price lies. For coded MCSs μ_min is 0."""
+    problem = problem_of(slot, prune=False)
+    slopes = option_curves(problem, slot.power)[problem.options[:, OPTION_USER] >= 0, 1]
+    return float(slopes.min()) if _concave(slot) else 0.0, float(problem.options[:, TOP_PRICE].max())
+
+
+def _bracket(slot: Slot) -> tuple[float, float]:
+    low, high = price_range(slot)
+    return max(low, _LOWEST_PRICE * high), high
+
+
+def _bisect(problem: Problem, low: float, high: float, kappa: float) -> tuple[_Point, _Point, tuple[float, ...]]:
+    history = []
+    while True:
+        history.append((low + high) / 2)
+        if not low < history[-1] < high:
+            break
+        if _point(problem, history[-1]).spent >= problem.budget:
+            low = history[-1]
+        else:
+            high = history[-1]
+        if high - low <= kappa:
+            break
+    return _point(problem, low), _point(problem, high), tuple(history)
+
+
+def _weight(problem: Problem, over: _Point, under: _Point) -> float:
+    """How much of `over` there is in the mix that spends the budget."""
+    if over.spent <= problem.budget:
+        return 1.0
+    return max((problem.budget - under.spent) / (over.spent - under.spent), 0.0)
+
+
+def _mixed(problem: Problem, over: _Point, under: _Point, history: tuple[float, ...]) -> Solution:
+    parts, best = no_parts(problem), min(over, under, key=lambda point: point.bound)
+    utility = share_time(problem, over.choice, under.choice, _weight(problem, over, under), parts)
+    return Solution(unpack(parts), utility, best.bound, best.price, history)
+
+
+def table_one_csra(slot: Slot, kappa: float) -> Solution:
+    problem = problem_of(slot)
+    return _mixed(problem, *_bisect(problem, *_bracket(slot), _checked(kappa)))
+
+
+def table_one_dsra(slot: Slot, kappa: float) -> Solution:
+    problem, bracket = problem_of(slot), _bracket(slot)
+    over, under, history = _bisect(problem, *bracket, _checked(kappa))
+    best = min(over, under, key=lambda point: point.bound)
+    if _concave(slot):
+        filled = [_water_fill(problem, point, bracket, kappa) for point in (over, under)]
+        utility, parts = max(filled, key=lambda result: result[0])
+    else:
+        parts = no_parts(problem)
+        utility = round_off(problem, over.choice, under.choice, best.price, True, parts)
+    return Solution(unpack(parts), utility, best.bound, best.price, history)
+
+
+def _water_fill(problem: Problem, point: _Point, bracket: tuple[float, float], kappa: float) -> tuple[float, np.ndarray]:
+    fixed = restricted(problem, point.choice[:, ROW].astype(np.int64))
+    over, under, _ = _bisect(fixed, *bracket, kappa)
+    choice, parts = under.choice, no_parts(problem)
+    choice[:, CHOSEN_POWER] += _weight(fixed, over, under) * (over.choice[:, CHOSEN_POWER] - choice[:, CHOSEN_POWER])
+    return write_choice(fixed, choice, parts), parts
+
+
+def _checked(kappa: float) -> float:
+    return _checks.number("kappa", kappa, 1e-300, 1e300)
+
+
+def _scaled(problem: Problem, point: _Point, bound: float, history: list[float]) -> Solution:
+    """The choice at one price, with its powers scaled to the budget."""
+    choice, parts = point.choice.copy(), no_parts(problem)
+    if point.spent > 0:
+        choice[:, CHOSEN_POWER] *= problem.budget / point.spent
+    utility = write_choice(problem, choice, parts)
+    return Solution(unpack(parts), utility, bound, point.price, tuple(history))
+
+
+def golden_section(slot: Slot, updates: int = 40) -> Solution:
+    """Golden-section search for the minimum of the dual, evaluating it `updates` times.
+
+    `mu_history` holds the best price so far after each update. The allocation is the choice at the last of them,
+    with its powers scaled to the budget.
+    """
+    _checks.integer("updates", updates, 1, _MAX_UPDATES)
+    problem, (low, high) = problem_of(slot), _bracket(slot)
+    best = _point(problem, high - _GOLDEN * (high - low))
+    history = [best.price]
+    for _ in range(updates - 1):
+        upward = high - best.price > best.price - low
+        trial = _point(problem, best.price + (1 - _GOLDEN) * ((high if upward else low) - best.price))
+        best, worse = (trial, best) if trial.bound < best.bound else (best, trial)
+        low, high = (worse.price, high) if worse.price < best.price else (low, worse.price)
+        history.append(best.price)
+    return _scaled(problem, best, best.bound, history)
+
+
+def subgradient(slot: Slot, updates: int = 40) -> Solution:
+    """The subgradient method: μ moves by (power spent − budget)/i at update i, and is kept in [μ_min, μ_max].
+
+    It starts in the middle of that range. The allocation is the choice at the last price, with its powers scaled to
+    the budget.
+    """
+    _checks.integer("updates", updates, 1, _MAX_UPDATES)
+    problem, (low, high) = problem_of(slot), _bracket(slot)
+    point = _point(problem, (low + high) / 2)
+    bound, history = point.bound, [point.price]
+    for i in range(1, updates):
+        point = _point(problem, min(max(point.price + (point.spent - slot.power) / i, low), high))
+        bound = min(bound, point.bound)
+        history.append(point.price)
+    return _scaled(problem, point, bound, history)
+
+
+def csra_gap_bound(slot: Slot, kappa: float) -> float:
+    """The most by which `csra(slot, kappa)` can miss the optimum: the last bracket's width × the power budget."""
+    over, under, _ = _bisect(problem_of(slot), *_bracket(slot), _checked(kappa))
+    return (under.price - over.price) * slot.power
+
+
+def dsra_gap_bound(slot: Slot) -> float:
+    """The most by which `dsra(slot)` can miss the optimum: (μ* − μ_min) × the power that the cheaper choice leaves.
+
+    It is 0 when CSRA shares no subchannel. It holds to the solvers' accuracy, and needs concave curves.
+    """
+    if not _concave(slot):
+        raise ValueError("the paper's DSRA bound needs a ≤ 1: for coded MCSs, use the solution's upper_bound − utility")
+    problem = problem_of(slot)
+    over, under, _, price, _, _ = search(problem, 0.0)
+    if (over[:, ROW] == under[:, ROW]).all():
+        return 0.0
+    # The search may stop with one end still far off, so the choices are taken just either side of μ*.
+    over, under, _ = _bisect(problem, *_bracket(slot), 1e-12 * price)
+    if (over.choice[:, ROW] == under.choice[:, ROW]).all():
+        return 0.0
+    idle = (problem.options[:, OPTION_USER] < 0).any()  # an idle subchannel has no slope to use spare power on
+    return max(under.price - (0.0 if idle else price_range(slot)[0]), 0.0) * max(slot.power - under.spent, 0.0)

@@ -1,0 +1,87 @@
+"""From a channel to a belief: |E h|² as (B, N, K), and the variance of h as (B|1, N|1, K|1)."""
+
+import copy
+import math
+import reprlib
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ofdma_gym._beliefs import RicianBelief
+from ofdma_gym._radio.fading import Fading
+from ofdma_gym._radio.noise import Noise
+
+EstimatorModel = Callable[[np.random.Generator, np.ndarray], RicianBelief]
+Beliefs = tuple[np.ndarray, np.ndarray]
+
+
+class KalmanEstimator:
+    """The exact posterior given all pilots that have arrived: one scalar Kalman filter for each mode.
+
+    A pilot is sent every `period` slots, and can be used `delay` slots later. The channel starts `delay` slots before
+    the episode, so that the first belief already has one. Without correlation in time this is the paper's MMSE.
+    """
+
+    def __init__(self, fading: Fading, pilot_snr: float, delay: int, period: int) -> None:
+        self._fading, self._noise_variance, self._delay, self._period = fading, 1 / pilot_snr, delay, period
+        self._is_perfect = pilot_snr == math.inf and delay == 0 and period == 1
+        self.is_flat = fading.is_flat or self._is_perfect
+
+    def reset(self, generators: Sequence[np.random.Generator]) -> None:
+        self._noise = Noise(generators, self._fading.state.shape[1:])
+        self._slot = 0
+        self._mean, self._variance = np.zeros(()), self._fading.mode_variance
+        self._in_transit: deque[Beliefs] = deque()
+        for _ in range(self._delay):
+            self._in_transit.append(self._filter())
+            self._fading.advance()
+
+    def estimate(self) -> Beliefs:
+        """This slot's belief. Call it once a slot."""
+        fading = self._fading
+        if self._is_perfect:
+            return fading.true_gain(fading.state), np.zeros((1, 1, 1))
+        self._in_transit.append(self._filter())
+        mean, variance = self._in_transit.popleft()
+        if self._delay:
+            mean, variance = self._aged(mean, variance, self._delay)
+        return fading.gain_of(mean), fading.variance_of(variance)
+
+    def _aged(self, mean: np.ndarray, variance: np.ndarray, slots: int) -> Beliefs:
+        kept = self._fading.correlation**slots
+        return kept * mean, kept**2 * variance + (1 - kept**2) * self._fading.mode_variance
+
+    def _filter(self) -> Beliefs:
+        mean, variance = self._aged(self._mean, self._variance, 1)
+        if self._slot % self._period == 0:
+            if self._noise_variance == 0:
+                mean, variance = self._fading.measure(0.0), 0 * variance
+            else:
+                trust = variance / (variance + self._noise_variance)
+                pilot = self._fading.measure(self._noise.draw(math.sqrt(self._noise_variance)))
+                mean, variance = mean + trust * (pilot - mean), trust * self._noise_variance
+        self._slot += 1
+        self._mean, self._variance = mean, variance
+        return mean, variance
+
+
+class ModelEstimator:
+    """Calls `model(generator, h)` once a slot. Each episode of each environment has its own copy of it."""
+
+    is_flat = False
+
+    def __init__(self, fading: Fading, model: EstimatorModel) -> None:
+        if isinstance(model, type) or not callable(model):
+            raise ValueError(f"estimator must be callable as estimator(rng, channel), got {reprlib.repr(model)}")
+        self._fading, self._model = fading, model
+
+    def reset(self, generators: Sequence[np.random.Generator]) -> None:
+        self._episodes = [(copy.deepcopy(self._model), generator) for generator in generators]
+
+    def estimate(self) -> Beliefs:
+        channels = self._fading.channel()
+        beliefs = [model(generator, h) for (model, generator), h in zip(self._episodes, channels, strict=True)]
+        if not all(isinstance(belief, RicianBelief) and belief.shape == channels.shape[1:] for belief in beliefs):
+            raise ValueError(f"estimator must return a RicianBelief of shape {channels.shape[1:]}")
+        return np.array([b.mean_gain for b in beliefs]), np.array([b.error_variance for b in beliefs], order="C")

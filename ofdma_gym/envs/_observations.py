@@ -1,0 +1,77 @@
+"""The observation: a belief and an episode's state, as one flat float32 vector."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from ofdma_gym._kernels.slots import clipped_snr
+
+NATS_PER_UNIT = 2 * math.log(10)  # an entry of 1 stands for 20 dB
+LIMIT = 10.0  # entries lie within ± this, which is ±200 dB
+_HIGHEST = math.exp(NATS_PER_UNIT * LIMIT) * (1 - 1e-5)  # float32's logarithm must not round past the limit
+
+
+class Blocks(NamedTuple):
+    """Views of a batch of observations, be it a NumPy array or a tensor. p is the power of an even split."""
+
+    gain: Any  # (B, N, K): log₁₀(p·|E h|²) / 2
+    variance: Any  # (B, N|1, K): log₁₀(1 + p·variance) / 2
+    weight: Any  # (B, K), relative to the largest
+    state: Any  # (B, ·), as the task defines it
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that is needed to read an observation and write an action."""
+
+    n_subchannels: int
+    n_users: int
+    n_mcs: int
+    variance_rows: int  # 1 where a user's error variance is the same on every subchannel
+    n_state: int
+    task: str
+    horizon: int
+    sharing: bool
+
+    @property
+    def size(self) -> int:
+        return (self.n_subchannels + self.variance_rows + 1) * self.n_users + self.n_state
+
+    def split(self, observations: Any) -> Blocks:
+        batch, k = len(observations), self.n_users
+        gains_end = self.n_subchannels * k
+        variances_end = gains_end + self.variance_rows * k
+        return Blocks(
+            observations[:, :gains_end].reshape(batch, self.n_subchannels, k),
+            observations[:, gains_end:variances_end].reshape(batch, self.variance_rows, k),
+            observations[:, variances_end : variances_end + k],
+            observations[:, variances_end + k :],
+        )
+
+
+class ObservationBox(spaces.Box):
+    """A Box that carries its layout, since an SB3 policy is told nothing of an environment but its spaces."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(-LIMIT, LIMIT, (layout.size,), np.float32)
+        self.layout = layout
+
+
+def observe(layout: Layout, power: float, mean: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray) -> np.ndarray:
+    observations = np.empty((len(mean), layout.size), np.float32)
+    blocks = layout.split(observations)
+    snr = clipped_snr(mean, power, 1 / _HIGHEST, _HIGHEST)
+    np.multiply(np.log(snr, out=snr), 1 / NATS_PER_UNIT, out=observations[:, : snr.shape[1]])
+    blocks.variance[:] = np.log1p(np.minimum(power * variance, _HIGHEST)) / NATS_PER_UNIT
+    blocks.weight[:] = weight
+    blocks.state[:] = state
+    return observations
+
+
+def beliefs_in(blocks: Blocks, power: float) -> tuple[np.ndarray, np.ndarray]:
+    """The mean gains and the error variances that `observe` was given, to float32 accuracy."""
+    mean = np.exp(np.multiply(blocks.gain, NATS_PER_UNIT, dtype=np.float64, order="C") - math.log(power))
+    return mean, np.expm1(np.multiply(blocks.variance, NATS_PER_UNIT, dtype=np.float64, order="C")) / power

@@ -1,0 +1,68 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ofdma_gym._allocation import Allocation, pack, unpack
+from ofdma_gym._slot import Slot
+from ofdma_gym.envs._observations import ObservationBox
+from ofdma_gym.envs._settings import read_settings
+from ofdma_gym.envs._simulation import Simulation
+from ofdma_gym.envs._viewer import RENDER_FPS, RENDER_MODES, Viewer
+
+
+class OFDMAEnv(gym.Env):
+    """A base station chooses a user, an MCS and a power on each subchannel, knowing only a belief about the channel.
+
+    A step is a slot. docs/environments.md describes the actions, observations, rewards and keywords.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(self, *, render_mode: str | None = None, **keywords: Any) -> None:
+        self._viewer = Viewer(render_mode)
+        self._simulation = Simulation(read_settings(keywords), n_envs=1)
+        self.render_mode = render_mode
+        self.observation_space = ObservationBox(self._simulation.layout)
+        self.action_space = self._simulation.actions.space()
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        self._simulation.reset([self.np_random])
+        if self.render_mode == "human":
+            self.render()
+        return self._simulation.observe()[0], {}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        simulation = self._simulation
+        reward, expected = simulation.step(simulation.actions.checked(action, ()))
+        if self.render_mode == "human":
+            self.render()
+        return simulation.observe()[0], reward.item(), simulation.is_over, False, {"expected_utility": expected.item()}
+
+    @property
+    def slot(self) -> Slot:
+        """The slot that the next action is for. Under an energy budget, its power is all the energy that is left."""
+        return self._simulation.slot(0)
+
+    def decode(self, action: Any) -> Allocation:
+        """The allocation that `action` would make now."""
+        return unpack(self._simulation.decode(self._simulation.actions.checked(action, ()))[0])
+
+    def encode(self, allocation: Allocation) -> np.ndarray:
+        """The action that makes `allocation` now. Power that the slot could not keep is shared out in proportion."""
+        slot = self.slot
+        parts = pack(allocation, *slot._shape)
+        spent = np.where(allocation.share > 0, allocation.share * allocation.power, 0).sum()
+        if not slot.is_feasible(allocation):
+            raise ValueError(f"the allocation spends {spent:g}, which is over the budget of {slot.power:g}")
+        fraction = np.array([min(spent / slot.power, 1.0) if slot.power else 1.0])
+        return self._simulation.actions.encode(parts[None], fraction, np.array([self._simulation.task.slots_left]))[0]
+
+    def render(self) -> Any:
+        return self._viewer.render(self._simulation, 0)
+
+    def close(self) -> None:
+        self._viewer.close()

@@ -1,0 +1,111 @@
+"""The native Gymnasium vector environment."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from ofdma_gym import _checks
+from ofdma_gym.envs._observations import ObservationBox
+from ofdma_gym.envs._settings import read_settings
+from ofdma_gym.envs._simulation import Simulation
+from ofdma_gym.envs._viewer import RENDER_FPS, RENDER_MODES, Viewer
+
+
+class OFDMAVectorEnv(VectorEnv):
+    """Many environments, stepped as one array. With seed s, environment i plays what a single one does with s + i.
+
+    All episodes have one length, so they end together, and are reset together.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **keywords: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            autoreset_mode = AutoresetMode(_checks.choice("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode)))
+        if max_episode_steps not in (None, -1):
+            _checks.integer("max_episode_steps", max_episode_steps, 1, 2**63)
+        self._viewer = Viewer(render_mode)
+        self._simulation = Simulation(read_settings(keywords), num_envs)
+        self._max_steps = max_episode_steps
+        self._generators: list[Any] = [None] * num_envs
+        self._steps, self._ended = 0, False
+        self.num_envs, self.render_mode = num_envs, render_mode
+        self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
+        self.single_observation_space = ObservationBox(self._simulation.layout)
+        self.single_action_space = self._simulation.actions.space()
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        if not np.all((options or {}).get("reset_mask", True)):
+            raise ValueError("these environments reset together: for a partial reset_mask, use vectorization_mode='sync'")
+        if seed is None:
+            seeds: list[int | None] = [None] * self.num_envs
+        elif isinstance(seed, numbers.Integral | int):
+            seeds = [int(seed) + i for i in range(self.num_envs)]
+        else:
+            seeds = [None if one is None else int(one) for one in seed]
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"a list of seeds needs one for each of {self.num_envs} environments, got {len(seeds)}")
+        self._generators = [
+            seeding.np_random(one)[0] if one is not None or generator is None else generator
+            for one, generator in zip(seeds, self._generators, strict=True)
+        ]
+        super().reset(seed=seeds[0])
+        return self._restart(), {}
+
+    def _restart(self) -> np.ndarray:
+        self._simulation.reset(self._generators)
+        self._steps, self._ended = 0, False
+        return self._observe()
+
+    def _observe(self) -> np.ndarray:
+        if self.render_mode == "human":
+            self.render()
+        return self._simulation.observe()
+
+    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        simulation, n_envs, mode = self._simulation, self.num_envs, self.metadata["autoreset_mode"]
+        if self._ended:
+            if mode is AutoresetMode.DISABLED:
+                raise ResetNeeded("the episodes have ended, and autoreset is disabled: call reset()")
+            return self._restart(), np.zeros(n_envs), np.zeros(n_envs, bool), np.zeros(n_envs, bool), {}
+        rewards, expected = simulation.step(simulation.actions.checked(actions, (n_envs,)))
+        self._steps += 1
+        terminated, truncated = simulation.is_over, self._steps == self._max_steps
+        self._ended = terminated or truncated
+        observations = self._observe()
+        info = self._masked(expected_utility=expected.copy())
+        if self._ended and mode is AutoresetMode.SAME_STEP:
+            info = self._masked(final_obs=np.fromiter(observations, object, n_envs), final_info=info)
+            observations = self._restart()
+        return observations, rewards, np.full(n_envs, terminated), np.full(n_envs, truncated), info
+
+    def _masked(self, **entries: Any) -> dict[str, Any]:
+        return entries | {f"_{key}": np.ones(self.num_envs, bool) for key in entries}
+
+    def render(self) -> tuple[Any, ...] | None:
+        """A frame for each environment. The human mode shows the first."""
+        if self.render_mode in (None, "human"):
+            return self._viewer.render(self._simulation, 0)
+        return tuple(self._viewer.render(self._simulation, i) for i in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if hasattr(self, "_viewer"):  # Gymnasium also closes an environment whose keywords were refused
+            self._viewer.close()

@@ -1,0 +1,95 @@
+"""What a transmission is worth. Below, g is its goodput in bits a channel use, p its power and γ its gain.
+
+Each utility takes `weights=`: a scalar, one for each user as (K,), or one for each option as (N, K, M).
+"""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ofdma_gym import _checks
+from ofdma_gym._kernels import model
+from ofdma_gym._tabulate import tabulate
+
+__all__ = ["Capacity", "Custom", "Exponential", "Goodput", "Logarithmic", "SelfNoiseCapacity", "Utility"]
+
+_NO_TABLE = np.empty((0, 0))
+
+
+class Utility:
+    """The type of every utility. For one of your own, use `Custom`."""
+
+    _kind: ClassVar[int]
+
+    def __init__(self, weights: ArrayLike | None = None) -> None:
+        if not hasattr(self, "_kind"):
+            raise ValueError("Utility is only a base class: wrap your function of goodput in Custom")
+        self._weights = _checks.real_array("weights", 1.0 if weights is None else weights)
+        if self._weights.ndim not in (0, 1, 3):
+            raise ValueError(f"weights must have shape (users,) or (subchannels, users, MCSs), got {self.weights.shape}")
+        if ((self._weights > 0) & (self._weights < 1e-30)).any():
+            raise ValueError("weights must be zero or at least 1e-30")
+
+    @property
+    def weights(self) -> np.ndarray:
+        return _checks.read_only(self._weights)
+
+    def _table(self, top_rate: float) -> np.ndarray:
+        return _NO_TABLE
+
+
+class Goodput(Utility):
+    """w·g."""
+
+    _kind = model.GOODPUT
+
+
+class Exponential(Utility):
+    """1 − e^(−w·g): what a user of class w pays for elastic traffic."""
+
+    _kind = model.EXPONENTIAL
+
+
+class Logarithmic(Utility):
+    """w·ln(1 + g)."""
+
+    _kind = model.LOGARITHMIC
+
+
+class Capacity(Utility):
+    """w·ln(1 + p·γ), in nats. The MCS plays no part."""
+
+    _kind = model.CAPACITY
+
+
+class SelfNoiseCapacity(Utility):
+    """w·ln(1 + p·m / (1 + p·v)), in nats: the estimation error counts as noise. The MCS plays no part.
+
+    m = |E h|² and v is the error variance. A `SampledBelief` is given the m and v that match its first two moments.
+    """
+
+    _kind = model.SELF_NOISE
+
+
+class Custom(Utility):
+    """w·function(g), for a function of your own that takes and returns a float.
+
+    It must be finite, smooth, increasing and concave from 0 to the highest rate. A `Slot` or an environment checks
+    this when it is made, and says where the function fails.
+    """
+
+    _kind = model.TABULATED
+
+    def __init__(self, function: Callable[[float], float], weights: ArrayLike | None = None) -> None:
+        super().__init__(weights)
+        if not callable(function):
+            raise ValueError(f"Custom takes a function of goodput, got {function!r}")
+        self._function = function
+        self._tables: dict[float, np.ndarray] = {}
+
+    def _table(self, top_rate: float) -> np.ndarray:
+        if top_rate not in self._tables:
+            self._tables[top_rate] = tabulate(self._function, top_rate)
+        return self._tables[top_rate]
