@@ -4,9 +4,10 @@ from ofdma_gym import _registry
 from ofdma_gym._allocation import Allocation
 from ofdma_gym._beliefs import RicianBelief, SampledBelief
 from ofdma_gym._mcs import MCSTable
+from ofdma_gym._mcs_fit import MCSFit
 from ofdma_gym._registry import ENV_IDS
 from ofdma_gym._slot import Slot
 
-__all__ = ["ENV_IDS", "Allocation", "MCSTable", "RicianBelief", "SampledBelief", "Slot"]
+__all__ = ["ENV_IDS", "Allocation", "MCSFit", "MCSTable", "RicianBelief", "SampledBelief", "Slot"]
 
 _registry.register()

@@ -27,7 +27,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "n_subchannels": 8,
         "n_users": 2,
         "n_taps": 1,
-        "snr_db": -7.0,
+        "snr_db": -5.0,
         "pilot_snr_db": 0.0,
         "speed_kmh": 30.0,
     },

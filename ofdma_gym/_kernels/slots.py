@@ -1,10 +1,16 @@
 """What an environment computes on every step, for a batch of slots."""
 
+import math
+
 import numpy as np
 
 from ofdma_gym._kernels.curves import curve
 from ofdma_gym._kernels.jit import inlined, kernel
 from ofdma_gym._kernels.model import MCS, POWER, SHARE, USER, Model, link_of
+
+NATS_PER_UNIT = 2 * math.log(10)  # in an observation, 1 stands for 20 dB
+OBSERVATION_LIMIT = 10.0  # entries lie within ± this, which is ±200 dB
+_HIGHEST_SNR = math.exp(NATS_PER_UNIT * OBSERVATION_LIMIT) * (1 - 1e-4)  # float32's logarithm must not round past it
 
 
 @kernel
@@ -52,34 +58,25 @@ def decode(actions: np.ndarray, budgets: np.ndarray, n_users: int, n_mcs: int) -
 
 
 @kernel
-def power_gains(basis: np.ndarray, modes: np.ndarray) -> np.ndarray:
-    """|basis @ modes|²: (slots, N, K) from a complex basis (N, L) and complex modes (slots, L, K)."""
-    n_slots, n_modes, n_users = modes.shape
-    n_subchannels = len(basis)
-    basis_real, basis_imag = np.empty((n_modes, n_subchannels)), np.empty((n_modes, n_subchannels))
-    for n in range(n_subchannels):
-        for j in range(n_modes):
-            basis_real[j, n], basis_imag[j, n] = basis[n, j].real, basis[n, j].imag
-    gains = np.empty((n_slots, n_subchannels, n_users))
-    real, imag = np.zeros(n_subchannels), np.zeros(n_subchannels)
+def fill_observations(
+    mean: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray, power: float, out: np.ndarray
+) -> None:
+    """Write the four blocks of each observation. The first is left as an SNR, for NumPy's SIMD logarithm to finish."""
+    n_slots, n_subchannels, n_users = mean.shape
+    gains = mean.reshape(n_slots, n_subchannels * n_users)
+    gains_end, state_start = gains.shape[1], out.shape[1] - state.shape[1]
     for slot in range(n_slots):
+        row = out[slot]
+        for i in range(gains_end):
+            row[i] = min(max(power * gains[slot, i], 1 / _HIGHEST_SNR), _HIGHEST_SNR)
+        last = entry = 0.0
+        for n in range((state_start - gains_end) // n_users - 1):
+            for k in range(n_users):
+                v = variance[min(slot, len(variance) - 1), min(n, variance.shape[1] - 1), min(k, variance.shape[2] - 1)]
+                if v != last:
+                    last, entry = v, math.log1p(min(power * v, _HIGHEST_SNR)) / NATS_PER_UNIT
+                row[gains_end + n * n_users + k] = entry
         for k in range(n_users):
-            for j in range(n_modes):
-                x, y = modes[slot, j, k].real, modes[slot, j, k].imag
-                for n in range(n_subchannels):
-                    real[n] += basis_real[j, n] * x - basis_imag[j, n] * y
-                    imag[n] += basis_real[j, n] * y + basis_imag[j, n] * x
-            for n in range(n_subchannels):
-                gains[slot, n, k] = real[n] * real[n] + imag[n] * imag[n]
-                real[n] = imag[n] = 0.0
-    return gains
-
-
-@kernel
-def clipped_snr(gains: np.ndarray, power: float, lowest: float, highest: float) -> np.ndarray:
-    """power × gains, clipped, as float32: (slots, N·K)."""
-    flat = gains.reshape(gains.size)
-    snr = np.empty(gains.size, np.float32)
-    for i in range(gains.size):
-        snr[i] = min(max(power * flat[i], lowest), highest)
-    return snr.reshape(len(gains), gains.size // len(gains))
+            row[state_start - n_users + k] = weight[k]
+        for i in range(state.shape[1]):
+            row[state_start + i] = state[slot, i]

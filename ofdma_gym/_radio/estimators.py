@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ofdma_gym._beliefs import RicianBelief
+from ofdma_gym._kernels.radio import kalman_step
 from ofdma_gym._radio.fading import Fading
 from ofdma_gym._radio.noise import Noise
 
@@ -31,7 +32,7 @@ class KalmanEstimator:
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
         self._noise = Noise(generators, self._fading.state.shape[1:])
         self._slot = 0
-        self._mean, self._variance = np.zeros(()), self._fading.mode_variance
+        self._mean, self._variance = np.zeros_like(self._fading.state), self._fading.mode_variance
         self._in_transit: deque[Beliefs] = deque()
         for _ in range(self._delay):
             self._in_transit.append(self._filter())
@@ -45,25 +46,19 @@ class KalmanEstimator:
         self._in_transit.append(self._filter())
         mean, variance = self._in_transit.popleft()
         if self._delay:
-            mean, variance = self._aged(mean, variance, self._delay)
+            mean, variance = kalman_step(mean, variance, fading.mode_variance, fading.correlation**self._delay, mean, math.inf)
         return fading.gain_of(mean), fading.variance_of(variance)
 
-    def _aged(self, mean: np.ndarray, variance: np.ndarray, slots: int) -> Beliefs:
-        kept = self._fading.correlation**slots
-        return kept * mean, kept**2 * variance + (1 - kept**2) * self._fading.mode_variance
-
     def _filter(self) -> Beliefs:
-        mean, variance = self._aged(self._mean, self._variance, 1)
+        fading, pilot, noise_variance = self._fading, self._mean, math.inf
         if self._slot % self._period == 0:
-            if self._noise_variance == 0:
-                mean, variance = self._fading.measure(0.0), 0 * variance
-            else:
-                trust = variance / (variance + self._noise_variance)
-                pilot = self._fading.measure(self._noise.draw(math.sqrt(self._noise_variance)))
-                mean, variance = mean + trust * (pilot - mean), trust * self._noise_variance
+            noise_variance = self._noise_variance
+            pilot = fading.measure(self._noise.draw(math.sqrt(noise_variance)))
         self._slot += 1
-        self._mean, self._variance = mean, variance
-        return mean, variance
+        self._mean, self._variance = kalman_step(
+            self._mean, self._variance, fading.mode_variance, fading.correlation, pilot, noise_variance
+        )
+        return self._mean, self._variance
 
 
 class ModelEstimator:

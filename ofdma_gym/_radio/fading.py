@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ofdma_gym._kernels.slots import power_gains
+from ofdma_gym._kernels.radio import power_gains
 from ofdma_gym._limits import MAX_DECIBELS
 from ofdma_gym._radio.noise import Noise
 
@@ -27,7 +27,7 @@ class Fading(Protocol):
     def advance(self) -> None:
         """Move to the next slot."""
 
-    def measure(self, noise: np.ndarray | float) -> np.ndarray:
+    def measure(self, noise: np.ndarray) -> np.ndarray:
         """The modes (B, L, K) as seen through noise that has the shape of `state`."""
 
     def gain_of(self, modes: np.ndarray) -> np.ndarray:
@@ -74,6 +74,7 @@ class RayleighFading:
         self, basis: np.ndarray, eigenvalues: np.ndarray, n_users: int, correlation: float, users: np.ndarray | Cell
     ) -> None:
         self._basis, self._eigenvalues, self._n_users, self._users = basis, eigenvalues[:, None], n_users, users
+        self._split_basis = np.array([basis.real.T, basis.imag.T], order="C")
         self._basis_power = np.abs(basis) ** 2
         self.correlation = correlation
         self.is_flat = bool(np.allclose(self._basis_power, 1 / len(basis), rtol=1e-12, atol=0))
@@ -94,12 +95,12 @@ class RayleighFading:
             state += self.correlation * self.state
         self.state = state
 
-    def measure(self, noise: np.ndarray | float) -> np.ndarray:
+    def measure(self, noise: np.ndarray) -> np.ndarray:
         # The basis is orthonormal, so white noise on the subchannels is white noise on the modes.
         return self.state + noise
 
     def gain_of(self, modes: np.ndarray) -> np.ndarray:
-        return power_gains(self._basis, modes)
+        return power_gains(self._split_basis, modes)
 
     def true_gain(self, state: np.ndarray) -> np.ndarray:
         return self.gain_of(state)

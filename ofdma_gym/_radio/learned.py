@@ -33,7 +33,7 @@ class LearnedFading:
             # One imagined slot of independent subchannels keeps a short span from ruling any direction out.
             covariance = by_user @ by_user.conj().mT + self.average_gain.T[:, None] * np.eye(n_subchannels)
             eigenvalues, self._basis = np.linalg.eigh(covariance / (len(examples) + 1))
-            self.mode_variance = np.maximum(eigenvalues.T, 0.0)[None]
+            self.mode_variance = np.maximum(eigenvalues.T, 0.0, order="C")[None]
             self._adjoint, self._basis_power = self._basis.conj().mT.copy(), np.abs(self._basis) ** 2
 
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
@@ -43,7 +43,7 @@ class LearnedFading:
     def advance(self) -> None:
         self.state = self._source.draw()
 
-    def measure(self, noise: np.ndarray | float) -> np.ndarray:
+    def measure(self, noise: np.ndarray) -> np.ndarray:
         return self.state + noise if self._basis is None else _by_user(self._adjoint, self.state + noise)
 
     def gain_of(self, modes: np.ndarray) -> np.ndarray:

@@ -7,11 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from ofdma_gym._kernels.slots import clipped_snr
-
-NATS_PER_UNIT = 2 * math.log(10)  # an entry of 1 stands for 20 dB
-LIMIT = 10.0  # entries lie within ± this, which is ±200 dB
-_HIGHEST = math.exp(NATS_PER_UNIT * LIMIT) * (1 - 1e-5)  # float32's logarithm must not round past the limit
+from ofdma_gym._kernels.slots import NATS_PER_UNIT, OBSERVATION_LIMIT, fill_observations
 
 
 class Blocks(NamedTuple):
@@ -56,18 +52,15 @@ class ObservationBox(spaces.Box):
     """A Box that carries its layout, since an SB3 policy is told nothing of an environment but its spaces."""
 
     def __init__(self, layout: Layout) -> None:
-        super().__init__(-LIMIT, LIMIT, (layout.size,), np.float32)
+        super().__init__(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (layout.size,), np.float32)
         self.layout = layout
 
 
 def observe(layout: Layout, power: float, mean: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray) -> np.ndarray:
     observations = np.empty((len(mean), layout.size), np.float32)
-    blocks = layout.split(observations)
-    snr = clipped_snr(mean, power, 1 / _HIGHEST, _HIGHEST)
-    np.multiply(np.log(snr, out=snr), 1 / NATS_PER_UNIT, out=observations[:, : snr.shape[1]])
-    blocks.variance[:] = np.log1p(np.minimum(power * variance, _HIGHEST)) / NATS_PER_UNIT
-    blocks.weight[:] = weight
-    blocks.state[:] = state
+    fill_observations(mean, variance, weight, state, power, observations)
+    gains = observations[:, : layout.n_subchannels * layout.n_users]
+    np.multiply(np.log(gains, out=gains), 1 / NATS_PER_UNIT, out=gains)
     return observations
 
 

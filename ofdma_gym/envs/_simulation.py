@@ -1,5 +1,6 @@
 """A batch of episodes that run in step. The single and the vector environment are both thin layers over it."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -52,7 +53,16 @@ class Simulation:
         weights = np.broadcast_to(self.prior._model.weights.mean(axis=(0, 1, 3)), n_users)
         self._observed_weights = weights / max(weights.max(), 1e-300)
         self._model: Model | None = None
-        self.played: Played | None = None
+        self.n_played = 0  # slots, in this episode
+        self.last_played: Played  # it outlives a reset, for a wrapper round an environment that resets itself
+
+    def resized(self, n_envs: int) -> "Simulation":
+        """Another simulation with the same settings. No file is read and no prior is learned again."""
+        other = copy.copy(self)
+        other.n_envs, other._model, other.n_played = n_envs, None, 0
+        other._check_size()
+        other.fading, other._estimator, other.task = copy.deepcopy((self.fading, self._estimator, self.task))
+        return other
 
     @property
     def cells_per_env(self) -> int:
@@ -79,11 +89,11 @@ class Simulation:
 
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
         """Start an episode in each environment. Each source of chance gets a stream of its own, so none shifts another."""
-        seeds = np.array([generator.integers(2**63, size=3) for generator in generators]).T.tolist()
-        self._model = self.played = None
-        self.fading.reset([np.random.default_rng(seed) for seed in seeds[0]])
-        self._estimator.reset([np.random.default_rng(seed) for seed in seeds[1]])
-        self._decoders = [np.random.default_rng(seed) for seed in seeds[2] if self.settings.reward == "ack"]
+        channels, pilots, decoders = zip(*(generator.bit_generator.random_raw(3).tolist() for generator in generators), strict=True)
+        self._model, self.n_played = None, 0
+        self.fading.reset([np.random.default_rng(seed) for seed in channels])
+        self._estimator.reset([np.random.default_rng(seed) for seed in pilots])
+        self._decoders = [np.random.default_rng(seed) for seed in decoders if self.settings.reward == "ack"]
         self.task.reset(self.n_envs)
         self._estimate()
 
@@ -137,7 +147,8 @@ class Simulation:
         elif self.settings.reward == "ack":
             paid = self._acknowledged(self.knowing(channel), parts)
         expected, reward = self.task.settle(parts, earned, paid)
-        self.played = Played(model, parts, channel, expected)
+        self.last_played = Played(model, parts, channel, expected)
+        self.n_played += 1
         self.advance()
         return reward, expected
 

@@ -21,11 +21,12 @@ class SlotTask:
 
     def settle(self, parts: np.ndarray, expected: np.ndarray, paid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The expected and the paid reward, from what each user earned, as (B, K), in expectation and in the reward mode."""
-        return expected.sum(axis=1) / self._n_subchannels, paid.sum(axis=1) / self._n_subchannels
+        reward = np.add.reduce(expected, axis=1) / self._n_subchannels
+        return reward, reward.copy() if paid is expected else paid.sum(axis=1) / self._n_subchannels
 
     def state(self) -> np.ndarray:
-        """The task's part of the observation: (B|1, n_state)."""
-        return np.empty((1, 0))
+        """The task's part of the observation: (B, n_state)."""
+        return np.empty((len(self.available), 0))
 
 
 class BudgetTask(SlotTask):

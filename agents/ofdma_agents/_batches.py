@@ -1,0 +1,58 @@
+"""Solve many slots at once, on as many threads as the user allows."""
+
+import functools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ofdma_agents.solvers._kernels.entry import BOUND, SHARED, solve_slots
+from ofdma_gym import _checks
+from ofdma_gym._kernels.model import Model
+from ofdma_gym.envs._simulation import Simulation
+
+T = TypeVar("T")
+_LARGEST_PIECE = 128  # slots: small enough to stay in cache, and for Ctrl-C to be heard
+
+
+def simulation_of(env: Any) -> Simulation:
+    """The core of a single or vector environment, under any wrappers. Several copies are taken to be alike."""
+    if hasattr(env, "get_attr") and hasattr(env, "step_async"):
+        return simulation_of(env.get_attr("unwrapped", [0])[0])  # an SB3 VecEnv
+    base = getattr(env, "unwrapped", env)
+    if hasattr(base, "env_fns"):  # Gymnasium's SyncVectorEnv and AsyncVectorEnv
+        return simulation_of(base.env_fns[0]())
+    if not isinstance(getattr(base, "_simulation", None), Simulation):
+        raise ValueError(f"expected an OFDMA-SRA environment, as made by gymnasium.make, got {env!r}")
+    return base._simulation
+
+
+def checked_threads(threads: int) -> int:
+    return _checks.integer("threads", threads, 1, 1024)
+
+
+def in_pieces(work: Callable[[slice], T], count: int, threads: int) -> list[T]:
+    """`work` on consecutive slices of range(count). The threads end with the call, so forking afterwards is safe."""
+    size = min(-(-count // threads), _LARGEST_PIECE)
+    pieces = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    if threads == 1 or len(pieces) == 1:
+        return [work(piece) for piece in pieces]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, pieces))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def solve(model: Model, budgets: np.ndarray, method: int, threads: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """Packed allocations (B, N, 2, 4), and totals (B, 3) as `solve_slots` gives them."""
+    parts, totals = np.zeros((*model.mean.shape[:2], 2, 4)), np.zeros((len(budgets), 3))
+    solver = functools.partial(solve_slots, model, budgets, method)
+    in_pieces(lambda piece: solver(piece.start, piece.stop, parts, totals), len(budgets), threads)
+    return parts, totals
+
+
+def slot_bounds(model: Model, power: float, threads: int) -> np.ndarray:
+    """The CSRA bound of each slot, per subchannel."""
+    return solve(model, np.full(len(model.mean), power), SHARED, threads)[1][:, BOUND] / model.mean.shape[1]

@@ -1,0 +1,121 @@
+"""Agents by name."""
+
+import importlib
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ofdma_agents import _baselines, _oracles, _planners, _runs
+from ofdma_agents._agent import Agent, Predictor
+from ofdma_agents._batches import simulation_of
+from ofdma_agents._extras import require_training
+from ofdma_gym import _checks
+
+_BUILT_IN: dict[str, type[Agent]] = {
+    "csra": _oracles.CSRA,
+    "dsra": _oracles.DSRA,
+    "exact-dsra": _oracles.ExactDSRA,
+    "equal-power": _baselines.EqualPower,
+    "estimate-as-truth": _baselines.EstimateAsTruth,
+    "fp-rus": _baselines.FixedPowerRandomUser,
+    "random": _baselines.Random,
+    "power-price": _planners.PowerPrice,
+    "round-robin": _planners.RoundRobin,
+    "proportional-fair": _planners.ProportionalFair,
+    "gradient-dsra": _planners.GradientDSRA,
+}
+AGENT_NAMES = (*_BUILT_IN, "pretrained")
+
+_STRONGEST = {"slot": [], "budget": ["power-price"], "fair": ["gradient-dsra", "proportional-fair", "round-robin"]}
+
+
+def standard_agents(env: Any) -> list[str]:
+    """The oracles and baselines that a score table for this environment shows unless told otherwise."""
+    layout = simulation_of(env).layout
+    oracles = ["csra"] * layout.sharing + ["exact-dsra"] * (layout.task == "slot") + ["dsra"]
+    return [*_STRONGEST[layout.task], *oracles, "equal-power", "estimate-as-truth", "fp-rus", "random"]
+
+
+def make_agent(name: str | os.PathLike, env: Any, *, seed: int = 0, threads: int = 1, trust_zip: bool = False) -> Predictor:
+    """An object with Stable-Baselines3's `predict`, which acts in `env` and in any other with the same settings.
+
+    Args:
+        name: one of `AGENT_NAMES`, a run folder, `module:callable`, or a Stable-Baselines3 .zip.
+        env: a single or vector environment.
+        seed: for the agents that draw at random.
+        threads: how many slots of a batch an oracle solves at once. Its actions do not depend on this.
+        trust_zip: allow a .zip. Loading one unpickles it, which can run any code.
+    """
+    if not isinstance(name, str | os.PathLike):
+        raise ValueError(f"an agent's name must be text or a path, got {name!r}")
+    if isinstance(name, str) and name in _BUILT_IN:
+        return _BUILT_IN[name](env, seed, threads)
+    path = _runs.pretrained_folder(env) if name == "pretrained" else Path(name)
+    if os.fspath(name) and path.is_dir():
+        run = _runs.read_run(path)
+        require_training("a learned agent")
+        from ofdma_agents.sb3._loading import load_run
+
+        return load_run(path, run, env)
+    if path.suffix.lower() == ".zip":
+        if not trust_zip:
+            raise ValueError(f"loading {path} can run any code in it: if you trust it, pass --trust-zip (trust_zip=True)")
+        require_training("a Stable-Baselines3 .zip")
+        from ofdma_agents.sb3._loading import load_zip
+
+        return load_zip(path, env)
+    if isinstance(name, str) and ":" in name:
+        return adopt(_imported(name), env)
+    if len(path.parts) > 1 or not isinstance(name, str):
+        raise ValueError(f"there is no run folder at {path}")
+    return _BUILT_IN[_checks.choice("agent", name, AGENT_NAMES)](env)
+
+
+def _imported(reference: str) -> Any:
+    module_name, _, attribute = reference.partition(":")
+    if not all(part.isidentifier() for part in (*module_name.split("."), attribute)):
+        raise ValueError(f"{reference!r} is no run folder, and not of the form module:callable, such as my_agent:act")
+    sys.path.append(os.getcwd())  # as `python -m` would have it, but behind all that is installed
+    try:
+        importlib.invalidate_caches()
+        module = importlib.import_module(module_name)
+    except ImportError as error:
+        raise ValueError(f"cannot import the agent {reference}: {error}") from error
+    finally:
+        sys.path.pop()
+    if not hasattr(module, attribute):
+        raise ValueError(f"cannot import the agent {reference}: the module has no {attribute!r}")
+    return getattr(module, attribute)
+
+
+def adopt(candidate: Any, env: Any) -> Predictor:
+    """A user's agent: an object with `predict`, a function of the observation, or a factory of either.
+
+    A factory is a class, or a function that takes no argument or whose first is named `env`.
+    """
+    if inspect.isclass(candidate) or (callable(candidate) and not hasattr(candidate, "predict")):
+        parameters = list(inspect.signature(candidate).parameters)
+        if not parameters:
+            candidate = candidate()
+        elif inspect.isclass(candidate) or parameters[0].strip("_") in ("env", "environment"):
+            candidate = candidate(env)
+    if hasattr(candidate, "predict"):
+        return candidate
+    if not callable(candidate):
+        raise ValueError(f"an agent needs a predict method, or must be a function of the observation, got {candidate!r}")
+    return _Function(candidate)
+
+
+class _Function:
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def predict(self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True) -> tuple[Any, Any]:
+        if getattr(observation, "ndim", 1) == 2:
+            return np.array([self._function(row) for row in observation]), state
+        return self._function(observation), state

@@ -1,0 +1,1 @@
+"""Scores against the proven optimum: bounds, rollouts, statistics and the regret wrappers."""

@@ -1,0 +1,126 @@
+"""Scores, their intervals, and the table that shows them."""
+
+import dataclasses
+import io
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ofdma_agents._scoring.rollouts import Tally
+from ofdma_gym.envs._observations import Layout
+
+Interval = tuple[float, float]
+
+_RESAMPLES = 2000
+_SMALLEST_GAP = 1e-7  # of the bound. Under it, the gap from equal power is the solvers' own rounding.
+
+
+@dataclass(frozen=True)
+class Score:
+    """One agent's means, per subchannel and slot. A figure that has no meaning here is None."""
+
+    utility: float
+    fraction_of_bound: float | None
+    regret: float
+    gap_closed: float | None  # 0 is equal power, and 1 is the bound
+    geometric_mean_ratio: float | None  # fair task: the geometric mean of ε + goodput ÷ that of the best plan
+    expected_goodput: float
+    realized_goodput: float
+    jain_index: float | None  # of the users' expected goodputs over an episode
+    seconds_per_decision: float
+    intervals: dict[str, Interval | None]  # 95%, from one bootstrap over episodes that all agents share
+
+
+@dataclass(frozen=True)
+class Report:
+    """What `evaluate` returns. Printing it shows the table."""
+
+    bound: float
+    perfect_csi_bound: float
+    agents: dict[str, Score]
+    slots: int
+    episodes: int
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `ofdma-gym evaluate --json` prints."""
+        agents = {name: dataclasses.asdict(score) for name, score in self.agents.items()}
+        return {"bound": self.bound, "perfect_csi_bound": self.perfect_csi_bound, "agents": agents}
+
+    def __str__(self) -> str:
+        ratio = ("of bound", "fraction_of_bound", ".3%")
+        columns = [("utility", "utility", ".5g"), ratio, ("regret", "regret", ".3g")]
+        if any(score.geometric_mean_ratio is not None for score in self.agents.values()):
+            columns = [columns[2], ("geometric\nmean ratio", "geometric_mean_ratio", ".3%"), columns[0]]
+        columns += [
+            ("equal-power\ngap closed", "gap_closed", ".1%"),
+            ("expected\ngoodput", "expected_goodput", ".4g"),
+            ("realised\ngoodput", "realized_goodput", ".4g"),
+            ("Jain's\nindex", "jain_index", ".3f"),
+        ]
+        table = Table("agent", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for title in (*(column[0] for column in columns), "µs a\ndecision"):
+            table.add_column(title, justify="right")
+        for name, score in self.agents.items():
+            cells = [_cell(score, field, style) for _, field, style in columns]
+            table.add_row(Text(printable(name)), *cells, f"{score.seconds_per_decision * 1e6:.1f}")
+        page = io.StringIO()
+        Console(file=page, width=1000, color_system=None).print(table)
+        lines = [line.rstrip() for line in page.getvalue().splitlines()]
+        return "\n".join([
+            *lines,
+            "",
+            f"Bound {self.bound:.5g}, and {self.perfect_csi_bound:.5g} with perfect CSI. Means of {self.slots} slots.",
+            f"± is the longer side of a 95% paired bootstrap interval over {self.episodes} episodes."
+            if self.episodes > 1 else "Intervals need more than one episode.",
+        ])
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters spelled out, so that it cannot steer a terminal or break a line."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def _cell(score: Score, field: str, style: str) -> str:
+    value, interval = getattr(score, field), score.intervals[field]
+    if value is None:
+        return "–"
+    if interval is None or field in ("utility", "expected_goodput", "realized_goodput", "jain_index"):
+        return format(value, style)
+    reach = max(value - interval[0], interval[1] - value)
+    return f"{value:{style}} ±{reach:{style if style.endswith('%') else '.1g'}}"
+
+
+def score(tally: Tally, equal_power: Tally, bounds: np.ndarray, lengths: np.ndarray, layout: Layout) -> Score:
+    goodput, squares = tally.goodput_by_user.sum(axis=1), (tally.goodput_by_user**2).sum(axis=1)
+    regret, gap, ones = bounds - tally.utility, bounds - equal_power.utility, np.ones(len(bounds))
+    is_fair = layout.task == "fair"
+    has_gap = gap.sum() > _SMALLEST_GAP * abs(bounds.sum())
+    # Every figure is a ratio of two sums over episodes.
+    ratios = {
+        "utility": (tally.utility, lengths),
+        "fraction_of_bound": (tally.utility, 0 * bounds if is_fair else bounds),
+        "regret": (regret, lengths),
+        "gap_closed": (tally.utility - equal_power.utility, gap * has_gap),
+        "geometric_mean_ratio": (np.exp(-regret / layout.n_users) if is_fair else ones, ones * is_fair),
+        "expected_goodput": (goodput, lengths),
+        "realized_goodput": (tally.realized_goodput, lengths),
+        "jain_index": (goodput**2 / np.where(squares > 0, layout.n_users * squares, 1), squares > 0),
+    }
+    terms = np.array(list(ratios.values()), np.float64)  # (figures, 2, episodes)
+    generator = np.random.default_rng(0)  # the same resamples for every agent
+    resampled = np.array([terms[..., generator.integers(len(ones), size=len(ones))].sum(axis=2) for _ in range(_RESAMPLES)])
+    values: dict[str, Any] = {}
+    intervals: dict[str, Interval | None] = {}
+    for i, name in enumerate(ratios):
+        top, bottom = terms[i].sum(axis=1)
+        values[name], intervals[name] = float(top / bottom) if bottom > 0 else None, None
+        tops, bottoms = resampled[resampled[:, i, 1] > 0, i].T
+        if bottom > 0 and len(ones) > 1:
+            low, high = np.quantile(tops / bottoms, [0.025, 0.975])
+            intervals[name] = float(low), float(high)
+    return Score(**values, seconds_per_decision=tally.seconds / tally.decisions, intervals=intervals)

@@ -1,0 +1,145 @@
+"""The best plan for a whole episode, given all its beliefs. Actions do not change beliefs, so no policy does better."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ofdma_agents.solvers._kernels.entry import BOUND, SHARED, UTILITY, solve_slots
+from ofdma_agents.solvers._solution import model_of
+from ofdma_gym import Allocation, Slot, _checks
+from ofdma_gym._allocation import unpack
+from ofdma_gym._kernels.model import GOODPUT, Model
+from ofdma_gym._kernels.slots import earnings
+from ofdma_gym._limits import MAX_MAGNITUDE, check_options
+
+_FAIR_GAP = 1e-6
+_MAX_ROUNDS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A feasible plan, and a bound on all others. Both are in units of the episode's return, the sum of its rewards.
+
+    Slot t is shared in time: `schedules[j][t]` is played for `fractions[j]` of it.
+    """
+
+    schedules: tuple[tuple[Allocation, ...], ...]
+    fractions: tuple[float, ...]
+    value: float
+    upper_bound: float
+
+
+def budget_plan(slots: Sequence[Slot], energy: float) -> Plan:
+    """CSRA over all the slots' subchannels at once, with `energy` between them. Their own budgets play no part."""
+    model = _episode(slots)
+    parts, value, bound = solve_budget(model, _checks.number("energy", energy, 0, MAX_MAGNITUDE))
+    return Plan((tuple(map(unpack, parts)),), (1.0,), value, bound)
+
+
+def fair_plan(slots: Sequence[Slot], epsilon: float = 0.01) -> Plan:
+    """Maximise Σ ln(1 + a user's goodput per subchannel and slot ÷ ε), with each slot keeping to its own budget."""
+    model = _episode(slots)
+    if model.kind != GOODPUT or (model.weights != 1).any():
+        raise ValueError("a fair plan has its own objective, so its slots need the utility Goodput() with no weights")
+    budgets = np.array([slot.power for slot in slots])
+    weights, fractions, value, bound = solve_fair(model, budgets, _checks.number("epsilon", epsilon, 1e-6, 1e3))
+    schedules = tuple(tuple(map(unpack, _weighted_csra(model, budgets, one)[0])) for one in weights)
+    return Plan(schedules, tuple(fractions.tolist()), value, bound)
+
+
+def _episode(slots: Sequence[Slot]) -> Model:
+    models = [model_of(slot) for slot in slots]
+    if not models or any(model.samples.size for model in models):
+        raise ValueError("a plan needs one or more slots, each with a RicianBelief")
+    first = models[0]
+    for model in models:
+        if (model.kind, model.mean.shape) != (first.kind, first.mean.shape) or not all(map(np.array_equal, model[4:], first[4:])):
+            raise ValueError("the slots of a plan must have the same size, MCS table and utility")
+    check_options(len(models) * first.mean.shape[1], first.mean.shape[2], first.mcs.shape[1])
+    return stack(models)
+
+
+def stack(models: Sequence[Model]) -> Model:
+    """One batch from many, which differ only in their beliefs."""
+    variances = [np.broadcast_to(model.variance, model.mean.shape) for model in models]
+    mean, variance = np.concatenate([model.mean for model in models]), np.concatenate(variances)
+    return models[0]._replace(mean=mean, variance=np.ascontiguousarray(variance))
+
+
+def as_one_slot(model: Model) -> Model:
+    """A stacked batch as one slot, with all its subchannels side by side."""
+    n_slots, _, n_users = model.mean.shape
+    return model._replace(
+        mean=model.mean.reshape(1, -1, n_users),
+        variance=model.variance.reshape(1, -1, n_users),
+        weights=np.tile(model.weights, (1, n_slots if model.weights.shape[1] > 1 else 1, 1, 1)),
+    )
+
+
+def _csra(model: Model, budgets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    parts, totals = np.zeros((*model.mean.shape[:2], 2, 4)), np.zeros((len(budgets), 3))
+    solve_slots(model, budgets, SHARED, 0, len(budgets), parts, totals)
+    return parts, totals.sum(axis=0)
+
+
+def _weighted_csra(model: Model, budgets: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return _csra(model._replace(weights=weights.reshape(1, 1, -1, 1)), budgets)
+
+
+def solve_budget(model: Model, energy: float) -> tuple[np.ndarray, float, float]:
+    """Packed allocations for a stacked batch, their return, and its bound."""
+    n_slots, n_subchannels, _ = model.mean.shape
+    parts, totals = _csra(as_one_slot(model), np.array([energy]))
+    return parts.reshape(n_slots, n_subchannels, 2, 4), float(totals[UTILITY] / n_subchannels), float(totals[BOUND] / n_subchannels)
+
+
+def solve_fair(model: Model, budgets: np.ndarray, epsilon: float) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The user weights of each schedule in the plan, their fractions, the plan's return, and its bound.
+
+    For any w > 0, ln x ≤ w·x − ln w − 1, so a weighted CSRA in every slot bounds the objective. Each round adds
+    that schedule to the plan, finds the best mix, and takes the next weights from the objective's slope there.
+    """
+    n_slots, n_subchannels, n_users = model.mean.shape
+    weights, anchor = np.ones(n_users), np.ones(n_users)
+    tried, outcomes, fractions = np.empty((0, n_users)), np.empty((0, n_users)), np.empty(0)
+    bound, value = np.inf, 0.0
+    for round_number in range(_MAX_ROUNDS):
+        parts, totals = _weighted_csra(model, budgets, weights)
+        # The schedule does not depend on the weights' scale, so the bound is taken at the best one.
+        reach = totals[BOUND] / (n_slots * n_subchannels) + epsilon * weights.sum()
+        dual = float(np.log(reach / (n_users * epsilon * weights)).sum()) + 1e-12 * n_users
+        if dual < bound:
+            bound, anchor = dual, weights * n_users / reach
+        outcome = epsilon + earnings(model, parts).sum(axis=0) / (n_slots * n_subchannels)
+        tried, outcomes = np.vstack([tried, weights]), np.vstack([outcomes, outcome])
+        fractions = _best_mix(outcomes, np.append(fractions, 0.0 if round_number else 1.0))
+        value = float(np.log(fractions @ outcomes / epsilon).sum())
+        if bound - value <= _FAIR_GAP:
+            break
+        # The slope swings widely from round to round. Staying near the best weights so far damps that.
+        pull = 0.5 if round_number % 4 else 0.0
+        weights = pull * anchor + (1 - pull) / (fractions @ outcomes)
+    return tried[fractions > 0], fractions[fractions > 0], value, bound
+
+
+def _best_mix(outcomes: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+    """Maximise Σ ln(fractions @ outcomes) on the simplex. Each Newton step is a non-negative least squares problem."""
+    from scipy.optimize import nnls
+
+    for _ in range(50):
+        current = fractions @ outcomes
+        # With y = new mix ÷ current, Σ ln y ≈ a constant − ‖y − 2‖²/2. Normalising solves it on the simplex.
+        system = np.vstack([(outcomes / current).T - 2, np.ones(len(outcomes))])
+        target = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(outcomes) + 100)[0]
+        step = target / target.sum() - fractions
+        gain = 0.0
+        for _ in range(30):
+            gain = np.log((fractions + step) @ outcomes / current).sum()
+            if gain > 0:
+                fractions = np.maximum(fractions + step, 0.0)
+                break
+            step /= 2
+        if gain < 1e-3 * _FAIR_GAP:
+            break
+    return fractions / fractions.sum()
