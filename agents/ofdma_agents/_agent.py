@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ofdma_agents._batches import checked_threads, in_pieces, simulation_of
+from ofdma_agents._batches import checked_threads, in_pieces
+from ofdma_agents._envs import simulation_of
 from ofdma_gym._kernels.model import POWER, SHARE, Model
 from ofdma_gym._kernels.slots import NATS_PER_UNIT, OBSERVATION_LIMIT
 from ofdma_gym.envs._observations import beliefs_in

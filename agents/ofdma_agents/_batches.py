@@ -3,29 +3,16 @@
 import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from ofdma_agents.solvers._kernels.entry import BOUND, SHARED, solve_slots
 from ofdma_gym import _checks
 from ofdma_gym._kernels.model import Model
-from ofdma_gym.envs._simulation import Simulation
 
 T = TypeVar("T")
 _LARGEST_PIECE = 128  # slots: small enough to stay in cache, and for Ctrl-C to be heard
-
-
-def simulation_of(env: Any) -> Simulation:
-    """The core of a single or vector environment, under any wrappers. Several copies are taken to be alike."""
-    if hasattr(env, "get_attr") and hasattr(env, "step_async"):
-        return simulation_of(env.get_attr("unwrapped", [0])[0])  # an SB3 VecEnv
-    base = getattr(env, "unwrapped", env)
-    if hasattr(base, "env_fns"):  # Gymnasium's SyncVectorEnv and AsyncVectorEnv
-        return simulation_of(base.env_fns[0]())
-    if not isinstance(getattr(base, "_simulation", None), Simulation):
-        raise ValueError(f"expected an OFDMA-SRA environment, as made by gymnasium.make, got {env!r}")
-    return base._simulation
 
 
 def checked_threads(threads: int) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ofdma_agents import _baselines, _oracles, _planners, _runs
 from ofdma_agents._agent import Agent, Predictor
-from ofdma_agents._batches import simulation_of
+from ofdma_agents._envs import simulation_of
 from ofdma_agents._extras import require_training
 from ofdma_gym import _checks
 

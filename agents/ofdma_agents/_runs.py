@@ -11,6 +11,7 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
+from ofdma_agents._envs import base_of
 from ofdma_gym import ENV_IDS, _checks
 
 FORMAT_VERSION = 1
@@ -104,9 +105,7 @@ def read_tensors(path: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
 
 def pretrained_folder(env: Any) -> Path:
     """The shipped run for an environment's ID."""
-    if hasattr(env, "step_async") and hasattr(env, "get_attr"):  # an SB3 VecEnv
-        env = env.get_attr("unwrapped", [0])[0]
-    spec = getattr(getattr(env, "unwrapped", None), "spec", None)
+    spec = base_of(env).spec
     if spec is None or spec.id not in ENV_IDS:
         raise ValueError("a pretrained policy is chosen by ID, so make the environment with gymnasium.make and one of ours")
     return _PRETRAINED / spec.id

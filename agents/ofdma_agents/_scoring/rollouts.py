@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from ofdma_agents._agent import Predictor
-from ofdma_agents._batches import simulation_of
+from ofdma_agents._envs import simulation_of
 from ofdma_gym._kernels.slots import earnings
 from ofdma_gym._slot import goodput_model
 from ofdma_gym.envs._simulation import Simulation
@@ -46,19 +46,17 @@ def play_together(
 ) -> None:
     """All the episodes as one batch."""
     simulation.reset([np.random.default_rng(seed) for seed in seeds])
-    state = None
+    state = agent.predict(simulation.observe()[:1])[1]  # compiling is no part of a decision's time
     for slot in range(lengths.max()):
         actions, state = tally.timed(agent, simulation.observe(), state, np.full(len(seeds), slot == 0))
         simulation.step(simulation.actions.checked(actions, (len(seeds),)))
         tally.add(episodes, simulation, slot < lengths)
 
 
-def play_in_turn(
-    agent: Predictor, env: gym.Env, seeds: Sequence[int], lengths: np.ndarray, tally: Tally, episodes: slice
-) -> None:
+def play_in_turn(agent: Predictor, env: gym.Env, seeds: Sequence[int], lengths: np.ndarray, tally: Tally) -> None:
     """One episode after another in `env` itself, through its wrappers, since a user's agent may depend on both."""
     simulation = simulation_of(env)
-    for episode, seed, length in zip(range(episodes.start, episodes.stop), seeds, lengths, strict=True):
+    for episode, (seed, length) in enumerate(zip(seeds, lengths, strict=True)):
         (observation, _), state = env.reset(seed=seed), None
         for slot in range(length):
             action, state = tally.timed(agent, observation, state, np.array([slot == 0]))

@@ -85,14 +85,17 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
-def _cell(score: Score, field: str, style: str) -> str:
-    value, interval = getattr(score, field), score.intervals[field]
-    if value is None:
-        return "–"
-    if interval is None or field in ("utility", "expected_goodput", "realized_goodput", "jain_index"):
-        return format(value, style)
+def with_interval(value: float | None, interval: Interval | None, style: str) -> str:
+    if value is None or interval is None:
+        return "–" if value is None else format(value, style)
     reach = max(value - interval[0], interval[1] - value)
     return f"{value:{style}} ±{reach:{style if style.endswith('%') else '.1g'}}"
+
+
+def _cell(score: Score, field: str, style: str) -> str:
+    # The other figures vary with the channels, which all agents share. Their intervals are in the JSON.
+    is_paired = field in ("fraction_of_bound", "regret", "gap_closed", "geometric_mean_ratio")
+    return with_interval(getattr(score, field), score.intervals[field] if is_paired else None, style)
 
 
 def score(tally: Tally, equal_power: Tally, bounds: np.ndarray, lengths: np.ndarray, layout: Layout) -> Score:

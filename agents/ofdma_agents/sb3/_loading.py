@@ -14,7 +14,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 
 from ofdma_agents import _runs
 from ofdma_agents._agent import Agent, Predictor
-from ofdma_agents._batches import simulation_of
+from ofdma_agents._envs import simulation_of
 from ofdma_agents.sb3._policy import SharedPolicy
 from ofdma_gym.envs._actions import Actions
 from ofdma_gym.envs._observations import ObservationBox

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import torch
 from torch import nn
-from torch.nn import functional
+from torch.nn.functional import silu, softplus
 
-from ofdma_agents.sb3._features import N_EPISODE_FEATURES, N_USER_FEATURES, Features
+from ofdma_agents.sb3._features import N_USER_FEATURES, Features
 
-_N_CHOSEN = 2 + N_USER_FEATURES + N_EPISODE_FEATURES
+_N_CHOSEN = 2 + N_USER_FEATURES
 _PACE = 3.0  # temperatures must travel further than other weights, so they take steps this much longer
-LOWEST_LOG_POWER = -9.0
+_LOG_POWER_RANGE = 9.0
 
 
 class Decision(NamedTuple):
@@ -20,101 +20,106 @@ class Decision(NamedTuple):
     log_power: torch.Tensor  # (B, N), against an even split
 
 
-def _zeroed(n_inputs: int, n_outputs: int) -> nn.Linear:
-    layer = nn.Linear(n_inputs, n_outputs)
-    nn.init.zeros_(layer.weight)
-    nn.init.zeros_(layer.bias)
-    return layer
+class _Dense(nn.Linear):
+    """A linear layer on the first axis. One that gives an output starts at zero."""
 
+    def __init__(self, n_inputs: int, n_outputs: int, is_output: bool = False) -> None:
+        super().__init__(n_inputs, n_outputs)
+        if is_output:
+            nn.init.zeros_(self.weight)
+            nn.init.zeros_(self.bias)
 
-def _pick(log_probabilities: torch.Tensor, deterministic: bool) -> torch.Tensor:
-    if deterministic:
-        return log_probabilities.argmax(dim=-1)
-    cumulative = log_probabilities.exp().cumsum(dim=-1)
-    return torch.searchsorted(cumulative, torch.rand_like(cumulative[..., :1]) * cumulative[..., -1:])[..., 0]
+    def forward(self, input: torch.Tensor) -> torch.Tensor:
+        return torch.addmm(self.bias[:, None], self.weight, input.flatten(1)).unflatten(1, input.shape[1:])
 
 
 def _log_softmax(logits: torch.Tensor) -> torch.Tensor:
     # Probabilities under e^(−30) would make denormal gradients, which slow a CPU many times over.
-    return (logits - logits.detach().amax(dim=-1, keepdim=True)).clamp(min=-30).log_softmax(dim=-1)
+    logits = (logits - logits.detach().amax(dim=0)).clamp(min=-30)
+    return logits - logits.exp().sum(dim=0).log()
+
+
+def _pick(log_p: torch.Tensor, deterministic: bool) -> torch.Tensor:
+    if deterministic:
+        return log_p.max(dim=0).indices
+    cumulative = log_p.detach().exp().cumsum(dim=0)
+    return (cumulative[:-1] < torch.rand_like(cumulative[-1]) * cumulative[-1]).sum(dim=0)
+
+
+def _chosen(features: Features, user: torch.Tensor) -> torch.Tensor:
+    """The features of each subchannel's user: (·, B, N)."""
+    strength, certainty = features.strength.gather(0, user[None]), features.certainty.gather(0, user[None])
+    return torch.cat([strength / 2 - 0.5, 3 * certainty - 2, features.user.mT.gather(2, user.expand(N_USER_FEATURES, -1, -1))])
 
 
 class Actor(nn.Module):
     """On each subchannel: the user, then the MCS given that user, then a Gaussian log-power given both."""
 
-    def __init__(self, n_mcs: int, width: int) -> None:
+    def __init__(self, n_mcs: int, width: int, fixed_total: bool) -> None:
         super().__init__()
-        self.user_hidden, self.user_out = nn.Linear(N_USER_FEATURES + N_EPISODE_FEATURES, 16), _zeroed(16, 3)
-        self.user_skip = _zeroed(N_USER_FEATURES, 1)
-        self.embed, self.own, self.pooled = nn.Linear(_N_CHOSEN, width), nn.Linear(width, width), nn.Linear(width, width)
-        self.mcs_out, self.mcs_skip = _zeroed(width, 2), _zeroed(_N_CHOSEN, 1)
-        self.mcs_bias = nn.Parameter(torch.zeros(n_mcs))
-        self.power_hidden, self.power_mcs = nn.Linear(width, width), nn.Linear(2, width, bias=False)
-        self.power_out, self.power_skip = _zeroed(width, 2), _zeroed(_N_CHOSEN + 1, 1)
+        self._fixed_total = fixed_total  # whether only the ratios between a slot's powers matter
+        self.user_hidden, self.user_out = _Dense(N_USER_FEATURES, width), _Dense(width, 3, is_output=True)
+        self.user_skip = _Dense(N_USER_FEATURES, 1, is_output=True)
+        self.embed, self.own, self.pooled = _Dense(_N_CHOSEN, width), _Dense(width, width), _Dense(width, width)
+        self.mcs_out = _Dense(width + _N_CHOSEN, 2, is_output=True)
+        self.mcs_bias = nn.Parameter(torch.zeros(n_mcs, 1, 1))
+        self.power_hidden = _Dense(width + _N_CHOSEN + 2, width)
+        self.power_out, self.power_skip = _Dense(width, 2, is_output=True), _Dense(_N_CHOSEN + 2, 1, is_output=True)
         self.sharpness = nn.Parameter(torch.zeros(3))  # of the user, the MCS and the power
 
     def forward(
-        self, features: Features, fixed_total: bool, decision: Decision | None = None, deterministic: bool = False
-    ) -> tuple[Decision, torch.Tensor]:
-        """A decision and its log-probability. It is drawn unless it is given."""
+        self, features: Features, given: Decision | None, deterministic: bool = False
+    ) -> tuple[Decision, torch.Tensor, torch.Tensor]:
+        """A decision, drawn unless it is given, its log-probability, and the log-probabilities of all MCSs."""
         sharpness = (_PACE * self.sharpness).clamp(max=7)
         user_log_p = _log_softmax(self._user_scores(features, sharpness[0].exp()))
-        user = _pick(user_log_p, deterministic) if decision is None else decision.user
+        user = given.user if given else _pick(user_log_p, deterministic)
 
         chosen = _chosen(features, user)
-        hidden = functional.silu(self.embed(chosen))
-        hidden = functional.silu(self.own(hidden) + self.pooled(hidden.mean(dim=1, keepdim=True)))
-        # Tables list their MCSs by rate, so the distribution is a bell curve over the index.
-        n_mcs, shape = len(self.mcs_bias), self.mcs_out(hidden)
-        centre = n_mcs / 4 * (1 + shape[..., :1] + self.mcs_skip(chosen))
-        distance = (torch.arange(n_mcs, device=user.device) - centre) * (4 / n_mcs * (sharpness[1] + shape[..., 1:].clamp(-3, 3)).exp())
-        mcs_log_p = _log_softmax(_PACE * self.mcs_bias - distance * distance)
-        mcs = _pick(mcs_log_p, deterministic) if decision is None else decision.mcs
+        hidden = silu(self.embed(chosen))
+        hidden = silu(self.own(hidden) + self.pooled(hidden.mean(dim=2, keepdim=True)))
 
-        rank = mcs[..., None] * (8 / n_mcs) - 2
-        offset = (mcs[..., None] - centre.detach()).clamp(-2, 2)
-        shape = self.power_out(functional.silu(self.power_hidden(hidden) + self.power_mcs(torch.cat([rank, offset], dim=-1))))
-        # A softplus can fall to nothing at a threshold, as water-filling does.
-        mean = functional.softplus(1 + 2 * shape[..., 0].clamp(min=-10)).log() + self.power_skip(torch.cat([chosen, rank], dim=-1))[..., 0]
-        if fixed_total:
-            mean = mean - mean.logsumexp(dim=1, keepdim=True) + math.log(mean.shape[1])
-        mean = mean.clamp(LOWEST_LOG_POWER, -LOWEST_LOG_POWER)
-        log_std = (-0.7 - sharpness[2] + shape[..., 1]).clamp(-4, 0.5)
-        if decision is None:
-            noise = 0.0 if deterministic else log_std.exp() * torch.randn_like(mean)
-            decision = Decision(user, mcs, (mean + noise).detach())
-        log_p = -0.5 * ((decision.log_power - mean) * (-log_std).exp()) ** 2 - log_std - 0.5 * math.log(2 * math.pi)
-        log_p = log_p + user_log_p.gather(-1, user[..., None])[..., 0] + mcs_log_p.gather(-1, mcs[..., None])[..., 0]
-        return decision, log_p.sum(dim=1)
+        # Tables list their MCSs by rate, so the distribution is a bell curve over the index.
+        n_mcs = len(self.mcs_bias)
+        place, focus = self.mcs_out(torch.cat([hidden, chosen]))
+        centre = n_mcs / 4 * (1 + place)
+        distance = torch.arange(n_mcs, device=user.device)[:, None, None] - centre
+        precision = (4 / n_mcs * (sharpness[1] + focus.clamp(-3, 3)).exp()) ** 2
+        mcs_log_p = _log_softmax(_PACE * self.mcs_bias - precision * distance**2)
+        mcs = given.mcs if given else _pick(mcs_log_p, deterministic)
+
+        chosen = torch.cat([chosen, mcs[None] * (8 / n_mcs) - 2, (mcs[None] - centre).clamp(-2, 2)])
+        mean, log_std = self._power(hidden, chosen, sharpness[2])
+        if given is None:
+            given = Decision(user, mcs, (mean if deterministic else torch.normal(mean, log_std.exp())).detach())
+        power_log_p = -0.5 * ((given.log_power - mean) * (-log_std).exp()) ** 2 - log_std - 0.5 * math.log(2 * math.pi)
+        log_p = user_log_p.gather(0, user[None])[0] + mcs_log_p.gather(0, mcs[None])[0] + power_log_p
+        return given, log_p.sum(dim=1), mcs_log_p
 
     def _user_scores(self, features: Features, sharpness: torch.Tensor) -> torch.Tensor:
         """A line in strength and certainty, whose coefficients depend on the user. This keeps the N × K work small."""
-        episode = features.episode[:, None].expand(-1, features.user.shape[1], -1)
-        slope, trust, bias = self.user_out(torch.tanh(self.user_hidden(torch.cat([features.user, episode], dim=-1)))).unbind(-1)
-        slope, trust, bias = (sharpness * term[:, None] for term in (1 + slope, trust, bias + self.user_skip(features.user)[..., 0]))
+        slope, trust, bias = self.user_out(torch.tanh(self.user_hidden(features.user)))
+        slope, trust, bias = (sharpness * term[..., None] for term in (slope.exp(), trust, bias + self.user_skip(features.user)[0]))
         return torch.addcmul(torch.addcmul(bias, slope, features.strength), trust, features.certainty)
 
-
-def _chosen(features: Features, user: torch.Tensor) -> torch.Tensor:
-    """The features of each subchannel's user: (B, N, ·)."""
-    index = user[..., None]
-    columns = [
-        features.strength.gather(2, index) / 2 - 0.5,
-        3 * features.certainty.gather(2, index) - 2,
-        features.user.gather(1, index.expand(-1, -1, N_USER_FEATURES)),
-        features.episode[:, None].expand(-1, user.shape[1], -1),
-    ]
-    return torch.cat(columns, dim=-1)
+    def _power(self, hidden: torch.Tensor, chosen: torch.Tensor, sharpness: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        height, spread = self.power_out(silu(self.power_hidden(torch.cat([hidden, chosen]))))
+        # A softplus can fall to nothing at a threshold, as water-filling does.
+        mean = softplus(1 + 2 * height.clamp(min=-10)).log() + self.power_skip(chosen)[0]
+        if self._fixed_total:
+            mean = mean - mean.logsumexp(dim=1, keepdim=True) + math.log(mean.shape[1])
+        return mean.clamp(-_LOG_POWER_RANGE, _LOG_POWER_RANGE), (spread - sharpness - 0.7).clamp(-4, 0.5)
 
 
 class Critic(nn.Module):
-    """The value of a state, from each subchannel's strongest user."""
+    """The value of a state, from the strongest user of each subchannel and the average user."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.embed, self.hidden, self.out = nn.Linear(_N_CHOSEN, width), nn.Linear(width, 2 * width), _zeroed(2 * width, 2)
+        self.embed, self.hidden = _Dense(1, width // 2), _Dense(width // 2 + N_USER_FEATURES, 2 * width)
+        self.out = _Dense(2 * width, 2, is_output=True)
 
     def forward(self, features: Features, horizon: int) -> torch.Tensor:
-        pooled = functional.silu(self.embed(_chosen(features, features.strength.max(dim=2).indices))).mean(dim=1)
-        now, per_slot = self.out(functional.silu(self.hidden(pooled))).unbind(-1)
-        return (4 * now + per_slot * features.episode[:, 0] * horizon / 4)[:, None]
+        channel, user = silu(self.embed(features.strength.amax(dim=0)[None] / 2)).mean(dim=2), features.user.mean(dim=1)
+        now, per_slot = self.out(silu(self.hidden(torch.cat([channel, user]))))
+        return (4 * now + per_slot * user[3] * horizon / 4)[:, None]

@@ -22,19 +22,19 @@ class SharedPolicy(ActorCriticPolicy):
     """
 
     def __init__(
-        self, observation_space: spaces.Space, action_space: spaces.Space, lr_schedule: Schedule, *, width: int = 32, **options: Any
+        self, observation_space: spaces.Space, action_space: spaces.Space, lr_schedule: Schedule, *, width: int = 16, **options: Any
     ) -> None:
         if not isinstance(observation_space, ObservationBox):
             raise ValueError("SharedPolicy needs the observations of an OFDMA-SRA environment, with no wrapper changing them")
         if not isinstance(action_space, spaces.Box) or options.get("use_sde"):
             raise ValueError("SharedPolicy needs action_mode='box', and has its own exploration in place of use_sde")
-        self._layout, self._width = observation_space.layout, _checks.integer("width", width, 1, 1024)
+        self._layout, self._width = observation_space.layout, _checks.integer("width", width, 2, 1024)
         # An action's power level is √(power ÷ this), where 1 is an even split. No useful power is clipped.
         self._log_full_power = math.log(16 * self._layout.n_subchannels)
         super().__init__(observation_space, action_space, lr_schedule, **options)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.actor, self.critic = Actor(self._layout.n_mcs, self._width), Critic(16)
+        self.actor, self.critic = Actor(self._layout.n_mcs, self._width, self._layout.task != "budget"), Critic(self._width)
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
@@ -42,20 +42,21 @@ class SharedPolicy(ActorCriticPolicy):
 
     def forward(self, obs: torch.Tensor, deterministic: bool = False) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         features = features_of(obs, self._layout)
-        decision, log_probability = self.actor(features, self._layout.task != "budget", None, deterministic)
+        decision, log_probability, _ = self.actor(features, None, deterministic)
         return self._action(decision), self.critic(features, self._layout.horizon), log_probability
 
-    def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, None]:
+    def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        """The entropy is that of the MCS alone. A bonus on it keeps in play a scheme that is seldom the best."""
         features = features_of(obs, self._layout)
-        _, log_probability = self.actor(features, self._layout.task != "budget", self._decision(actions))
-        return self.critic(features, self._layout.horizon), log_probability, None
+        _, log_probability, mcs_log_p = self.actor(features, self._decision(actions))
+        return self.critic(features, self._layout.horizon), log_probability, -(mcs_log_p.exp() * mcs_log_p).sum(dim=(0, 2))
 
     def predict_values(self, obs: Any) -> torch.Tensor:
         return self.critic(features_of(obs, self._layout), self._layout.horizon)
 
     def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
         features = features_of(observation, self._layout)
-        return self._action(self.actor(features, self._layout.task != "budget", None, deterministic)[0])
+        return self._action(self.actor(features, None, deterministic)[0])
 
     def _action(self, decision: Decision) -> torch.Tensor:
         layout = self._layout

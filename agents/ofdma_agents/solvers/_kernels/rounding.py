@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ofdma_agents.solvers._kernels.options import N_COLUMNS, OPTION_MCS, OPTION_USER, option_link
+from ofdma_agents.solvers._kernels.options import BASE, N_COLUMNS, OPTION_MCS, OPTION_USER, SPAN, TOP_PRICE, option_link
 from ofdma_agents.solvers._kernels.price_search import CHOSEN_POWER, ROW, VALUE, Problem, same_options, search
 from ofdma_gym._kernels.curves import curve
 from ofdma_gym._kernels.jit import hot, inlined, inner, kernel, spliced
@@ -111,10 +111,12 @@ def _fit_budget(problem: Problem, choice: np.ndarray, price: float, concave: boo
 def choose_option(problem: Problem, choice: np.ndarray, n: int, power: float) -> None:
     """Give subchannel n this power, and the option that is best at it."""
     choice[n, CHOSEN_POWER], choice[n, VALUE] = power, -math.inf
+    options = problem.options
     for row in range(problem.starts[n], problem.starts[n + 1]):
-        value = _value(problem, n, 1.0 * row, power)
-        if value > choice[n, VALUE]:
-            choice[n, ROW], choice[n, VALUE] = row, value
+        if options[row, BASE] + min(options[row, SPAN], options[row, TOP_PRICE] * power) > choice[n, VALUE]:
+            value = _value(problem, n, 1.0 * row, power)
+            if value > choice[n, VALUE]:
+                choice[n, ROW], choice[n, VALUE] = row, value
 
 
 @hot

@@ -1,0 +1,8 @@
+"""`python -m ofdma_experiments` is the `ofdma-gym` command."""
+
+import sys
+
+from ofdma_experiments._cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

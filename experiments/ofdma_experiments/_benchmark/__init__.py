@@ -1,0 +1,1 @@
+"""The benchmark: its jobs, where they run, and the leaderboard."""
