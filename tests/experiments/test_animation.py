@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from PIL import Image, ImageSequence
+
+from ofdma_agents import evaluate, make_agent
+from ofdma_agents._envs import scoring_env
+from ofdma_experiments._animation import CAPTION_HEIGHT, film, write_gif
+from ofdma_gym.envs._frame_canvas import Canvas
+from ofdma_gym.envs._frame_image import HEIGHT, WIDTH
+
+SMALL = "OFDMA-SRA-Small-v0"
+
+
+def frames(path, agent="equal-power", env_id=SMALL, keywords=None, **options):
+    options = {"slots": 1, "seed": 0, "trust_zip": False, "progress": None} | options
+    write_gif(env_id, keywords or {}, agent, path, **options)
+    with Image.open(path) as image:
+        return np.array([frame.convert("RGB") for frame in ImageSequence.Iterator(image)])
+
+
+@pytest.fixture
+def written(monkeypatch):
+    """All the text that is drawn."""
+    texts, write = [], Canvas.write
+
+    def noting(self, x, y, text, *args, **keywords):
+        texts.append(text)
+        return write(self, x, y, text, *args, **keywords)
+
+    monkeypatch.setattr(Canvas, "write", noting)
+    return texts
+
+
+def test_a_gif_has_a_frame_a_slot_and_a_png_has_the_last(tmp_path):
+    fractions = []
+    gif = frames(tmp_path / "new" / "a.gif", slots=3, progress=fractions.append)
+    assert gif.shape == (3, CAPTION_HEIGHT + HEIGHT, 2 * WIDTH, 3)
+    assert (frames(tmp_path / "a.png", slots=3) == gif[-1]).all()
+    assert fractions == sorted(fractions) and fractions[-1] == 1
+    assert [path.name for path in (tmp_path / "new").iterdir()] == ["a.gif"]
+
+
+@pytest.mark.parametrize(
+    ("env_id", "agent", "role"),
+    [
+        (SMALL, "exact-dsra", "oracle"),
+        ("OFDMA-SRA-Shared-v0", "csra", "oracle"),
+        ("OFDMA-SRA-Budget-v0", "power-price", "strongest baseline"),
+        ("OFDMA-SRA-Fair-v0", "gradient-dsra", "strongest baseline"),
+    ],
+)
+def test_the_rival_is_named_and_plays_the_same_channels(tmp_path, written, env_id, agent, role):
+    picture = frames(tmp_path / "a.gif", agent, env_id, {"horizon": 2}, slots=3)[:, CAPTION_HEIGHT:]
+    assert len(picture) == 3 and (picture[:, :, :WIDTH] == picture[:, :, WIDTH:]).all()
+    assert f"{role}: {agent}" in written
+
+
+def test_each_side_shows_its_score_on_the_test_span(tmp_path, written):
+    np.save(tmp_path / "h.npy", np.random.default_rng(0).normal(size=(400, 4, 2, 2)) @ [1, 1j])
+    keywords = {"trace": str(tmp_path / "h.npy")}
+    frames(tmp_path / "a.png", keywords=keywords, slots=4, seed=3)
+    scores = evaluate(SMALL, ["equal-power", "exact-dsra"], slots=4, seed=3, **keywords).agents.values()
+    shown = [float(text.split()[-1]) for text in written if text.startswith("mean utility")]
+    assert shown[-2:] == pytest.approx([score.utility for score in scores], rel=1e-4)
+
+
+def test_the_running_utility_carries_across_episodes():
+    env = scoring_env("OFDMA-SRA-Budget-v0", {"horizon": 3, "render_mode": "rgb_array"})
+    *_, (_, utility) = film(make_agent("dsra", env), env, 9, 1)
+    assert utility == pytest.approx(evaluate(env, "dsra", slots=9, seed=1).agents["dsra"].utility)
+
+
+def test_a_name_stays_one_line_of_text_on_its_own_side(tmp_path, written, monkeypatch):
+    monkeypatch.setattr("ofdma_experiments._animation.make_agent", lambda _, env, **options: make_agent("dsra", env))
+    plain, odd = (frames(tmp_path / "a.png", name)[0] for name in ("a", "runs/" * 500 + "$\\frac{$\n\x1b[31m"))
+    assert any(text.startswith("…") and text.endswith("runs/$\\frac{$\\n\\x1b[31m") for text in written)
+    rows, columns, _ = np.nonzero(plain != odd)
+    assert rows.max() < CAPTION_HEIGHT * 0.6 and columns.max() < WIDTH
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("a.mp4", {}, "ends in .gif or .png"),
+        ("a.gif", {"slots": 0}, "slots must be"),
+        ("a.gif", {"slots": 10**6}, "slots must be"),
+        ("a.gif", {"seed": -1}, "seed must be"),
+        ("a.gif", {"agent": "equal"}, "unknown agent"),
+        ("a.gif", {"agent": "model.zip"}, "trust"),
+    ],
+)
+def test_bad_input_writes_nothing(tmp_path, name, options, message):
+    with pytest.raises(ValueError, match=message):
+        frames(tmp_path / name, **options)
+    assert not list(tmp_path.iterdir())
