@@ -43,7 +43,9 @@ class RicianBelief:
         variance = _checks.real_array("error_variance", error_variance)
         self._variance = _flushed(np.atleast_2d(variance))
         self._samples = NO_SAMPLES
-        if variance.ndim > 2 or any(n not in (1, full) for n, full in zip(self._variance.shape, self.shape, strict=True)):
+        if variance.ndim > 2 or any(
+            n not in (1, full) for n, full in zip(self._variance.shape, self.shape, strict=True)
+        ):
             raise ValueError(f"error_variance must be a scalar or have shape {self.shape}, got {variance.shape}")
 
     @property
@@ -78,7 +80,9 @@ class SampledBelief:
             raise ValueError(f"probabilities must have shape ({n_samples},) or {values.shape}, got {weights.shape}")
         totals = weights.sum(axis=-1, keepdims=True)
         if np.abs(totals - 1).max() > 1e-5:
-            raise ValueError(f"probabilities must sum to 1 over the samples, got {totals.flat[np.abs(totals - 1).argmax()]:g}")
+            raise ValueError(
+                f"probabilities must sum to 1 over the samples, got {totals.flat[np.abs(totals - 1).argmax()]:g}"
+            )
         weights = np.broadcast_to(weights / totals, values.shape)
         self._samples = np.stack([values, weights], axis=-1)
 

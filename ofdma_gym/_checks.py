@@ -55,7 +55,9 @@ def real_array(name: str, value: Any, low: float = 0.0, high: float = MAX_MAGNIT
     if math.isnan(smallest):
         raise ValueError(f"{name} holds NaN")
     if smallest < low or largest > high:
-        raise ValueError(f"{name} must be finite and from {low:g} to {high:g}, got {smallest if smallest < low else largest:g}")
+        raise ValueError(
+            f"{name} must be finite and from {low:g} to {high:g}, got {smallest if smallest < low else largest:g}"
+        )
     return np.array(array, dtype=np.float64, order="C")
 
 

@@ -28,7 +28,9 @@ def tabulate(function: Callable[[float], float], top: float) -> np.ndarray:
         # A formula like 1 − exp(−g) carries rounding errors on the scale of its largest value, even near 0.
         if np.abs(misfit).max() > _TOLERANCE * np.abs(at_nodes).max() + 1e-15 * np.abs(values).max():
             if width < _SHARPEST * start:
-                raise ValueError(f"the utility must be smooth, but it has a corner, a jump or noise near goodput {start:.4g}")
+                raise ValueError(
+                    f"the utility must be smooth, but it has a corner, a jump or noise near goodput {start:.4g}"
+                )
             if width > _NARROWEST * top:
                 pending += [(start + width / 2, width / 2), (start, width / 2)]
                 continue
@@ -63,4 +65,6 @@ def _check_shape(grid: np.ndarray, values: np.ndarray) -> None:
         raise ValueError("the utility must be increasing, but it is constant")
     steepening = np.diff(steps / widths) - noise * (1 / widths[1:] + 1 / widths[:-1])
     if steepening.max() > 0:
-        raise ValueError(f"the utility must be concave, but its slope rises at goodput {grid[steepening.argmax() + 1]:.4g}")
+        raise ValueError(
+            f"the utility must be concave, but its slope rises at goodput {grid[steepening.argmax() + 1]:.4g}"
+        )

@@ -28,7 +28,9 @@ class Utility:
             raise ValueError("Utility is only a base class: wrap your function of goodput in Custom")
         self._weights = _checks.real_array("weights", 1.0 if weights is None else weights)
         if self._weights.ndim not in (0, 1, 3):
-            raise ValueError(f"weights must have shape (users,) or (subchannels, users, MCSs), got {self.weights.shape}")
+            raise ValueError(
+                f"weights must have shape (users,) or (subchannels, users, MCSs), got {self.weights.shape}"
+            )
         if ((self._weights > 0) & (self._weights < 1e-30)).any():
             raise ValueError("weights must be zero or at least 1e-30")
 

@@ -15,3 +15,17 @@ def data_dir():
     if not folder:
         pytest.skip("OFDMA_GYM_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run the command line in an empty folder. Returns its exit status, standard output and standard error."""
+    from ofdma_experiments._cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        capsys.readouterr()
+        return main([str(word) for word in words]), *capsys.readouterr()
+
+    return run

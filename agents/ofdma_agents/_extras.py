@@ -14,7 +14,9 @@ def require_training(what: str) -> None:
 def require(what: str, extra: str, *modules: str) -> None:
     for module in modules:
         if not _installed(module):
-            raise ImportError(f'{what} needs {module}, from the {extra} extra: in the project\'s folder, run pip install ".[{extra}]"')
+            raise ImportError(
+                f'{what} needs {module}, from the {extra} extra: in the project\'s folder, run pip install ".[{extra}]"'
+            )
 
 
 def _installed(module: str) -> bool:

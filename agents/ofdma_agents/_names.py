@@ -41,7 +41,9 @@ def standard_agents(env: Any) -> list[str]:
     return [*_STRONGEST[layout.task], *oracles, "equal-power", "estimate-as-truth", "fp-rus", "random"]
 
 
-def make_agent(name: str | os.PathLike, env: Any, *, seed: int = 0, threads: int = 1, trust_zip: bool = False) -> Predictor:
+def make_agent(
+    name: str | os.PathLike, env: Any, *, seed: int = 0, threads: int = 1, trust_zip: bool = False
+) -> Predictor:
     """An object with Stable-Baselines3's `predict`, which acts in `env` and in any other with the same settings.
 
     Args:
@@ -64,7 +66,9 @@ def make_agent(name: str | os.PathLike, env: Any, *, seed: int = 0, threads: int
         return load_run(path, run, env)
     if path.suffix.lower() == ".zip":
         if not trust_zip:
-            raise ValueError(f"loading {path} can run any code in it: if you trust it, pass --trust-zip (trust_zip=True)")
+            raise ValueError(
+                f"loading {path} can run any code in it: if you trust it, pass --trust-zip (trust_zip=True)"
+            )
         require_training("a Stable-Baselines3 .zip")
         from ofdma_agents.sb3._loading import load_zip
 
@@ -107,7 +111,9 @@ def adopt(candidate: Any, env: Any) -> Predictor:
     if hasattr(candidate, "predict"):
         return candidate
     if not callable(candidate):
-        raise ValueError(f"an agent needs a predict method, or must be a function of the observation, got {candidate!r}")
+        raise ValueError(
+            f"an agent needs a predict method, or must be a function of the observation, got {candidate!r}"
+        )
     return _Function(candidate)
 
 
@@ -115,7 +121,9 @@ class _Function:
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self._function = function
 
-    def predict(self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True) -> tuple[Any, Any]:
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, Any]:
         if getattr(observation, "ndim", 1) == 2:
             return np.array([self._function(row) for row in observation]), state
         return self._function(observation), state

@@ -15,7 +15,12 @@ from ofdma_agents._envs import base_of
 from ofdma_gym import ENV_IDS, _checks
 
 FORMAT_VERSION = 1
-RUN_FILE, POLICY_FILE, CHECKPOINT_FILE, LOG_FILE = "run.json", "policy.safetensors", "checkpoint.safetensors", "progress.csv"
+RUN_FILE, POLICY_FILE, CHECKPOINT_FILE, LOG_FILE = (
+    "run.json",
+    "policy.safetensors",
+    "checkpoint.safetensors",
+    "progress.csv",
+)
 ALGORITHMS, POLICIES = ("ppo", "a2c", "sac", "td3"), ("shared", "mlp")
 
 _PRETRAINED = Path(__file__).parent / "pretrained"
@@ -76,7 +81,15 @@ def read_run(folder: Path) -> Run:
     if not path.is_file():
         raise ValueError(f"{folder} is not a run folder: it has no {RUN_FILE}")
     content = read_json(path, FORMAT_VERSION)
-    kinds = {"env_id": str, "keywords": dict, "algorithm": str, "policy": str, "seed": int, "steps": int, "hyperparameters": dict}
+    kinds = {
+        "env_id": str,
+        "keywords": dict,
+        "algorithm": str,
+        "policy": str,
+        "seed": int,
+        "steps": int,
+        "hyperparameters": dict,
+    }
     for name, kind in kinds.items():
         if not isinstance(content.get(name), kind):
             raise ValueError(f"{path} is damaged: {name} is missing, or is not of type {kind.__name__}")
@@ -107,5 +120,7 @@ def pretrained_folder(env: Any) -> Path:
     """The shipped run for an environment's ID."""
     spec = base_of(env).spec
     if spec is None or spec.id not in ENV_IDS:
-        raise ValueError("a pretrained policy is chosen by ID, so make the environment with gymnasium.make and one of ours")
+        raise ValueError(
+            "a pretrained policy is chosen by ID, so make the environment with gymnasium.make and one of ours"
+        )
     return _PRETRAINED / spec.id

@@ -27,7 +27,9 @@ def _inert(value: Any) -> Any:
 
 
 def markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]|~$!#@])", r"\\\1", printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;"))
+    return re.sub(
+        r"([\\`*_\[\]|~$!#@])", r"\\\1", printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    )
 
 
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -22,7 +22,9 @@ def earnings(model: Model, parts: np.ndarray) -> np.ndarray:
             for i in range(2):
                 if parts[slot, n, i, SHARE] > 0:
                     link = link_of(model, slot, n, int(parts[slot, n, i, USER]), int(parts[slot, n, i, MCS]))
-                    earned[slot, link.user] += parts[slot, n, i, SHARE] * curve(model, link, parts[slot, n, i, POWER])[0]
+                    earned[slot, link.user] += (
+                        parts[slot, n, i, SHARE] * curve(model, link, parts[slot, n, i, POWER])[0]
+                    )
     return earned
 
 

@@ -46,7 +46,9 @@ class KalmanEstimator:
         self._in_transit.append(self._filter())
         mean, variance = self._in_transit.popleft()
         if self._delay:
-            mean, variance = kalman_step(mean, variance, fading.mode_variance, fading.correlation**self._delay, mean, math.inf)
+            mean, variance = kalman_step(
+                mean, variance, fading.mode_variance, fading.correlation**self._delay, mean, math.inf
+            )
         return fading.gain_of(mean), fading.variance_of(variance)
 
     def _filter(self) -> Beliefs:

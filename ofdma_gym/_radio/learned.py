@@ -50,7 +50,9 @@ class LearnedFading:
         return self.true_gain(modes if self._basis is None else _by_user(self._basis, modes))
 
     def variance_of(self, mode_variance: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(mode_variance) if self._basis is None else _by_user(self._basis_power, mode_variance)
+        return (
+            np.ascontiguousarray(mode_variance) if self._basis is None else _by_user(self._basis_power, mode_variance)
+        )
 
     def channel(self) -> np.ndarray:
         return self.state.copy()

@@ -84,7 +84,9 @@ def tap_modes(n_subchannels: int, n_taps: int) -> tuple[np.ndarray, np.ndarray]:
     return np.exp(-2j * np.pi * phases) / np.sqrt(n_subchannels), n_subchannels * counts / n_taps
 
 
-def profile_modes(n_subchannels: int, spacing_hz: float, delays: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def profile_modes(
+    n_subchannels: int, spacing_hz: float, delays: np.ndarray, powers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Eigenvectors (N, L) and eigenvalues (L,) of the covariance Σ powers·exp(−2πi·(n − n′)·spacing·delays)."""
     responses = np.exp(-2j * np.pi * spacing_hz * np.outer(np.arange(n_subchannels), delays)) * np.sqrt(powers)
     basis, singular_values, _ = np.linalg.svd(responses, full_matrices=False)

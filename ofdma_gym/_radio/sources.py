@@ -48,19 +48,15 @@ class TraceSource:
         self._rms = self._training_rms()
 
     def _training_rms(self) -> float:
-        from scipy.linalg import norm  # it neither overflows nor underflows, whatever the trace's unit
-
         cells = self.shape[0] * self.shape[1]
         slots, step = np.arange(self._n_training), max(_CHUNK // cells, 1)
-        share = 1 / np.sqrt(self._n_training * cells)
-        rms = float(norm([norm(share * self._trace.read(chunk).ravel()) for chunk in np.split(slots, slots[step::step])]))
-        if rms < 1e-300:
+        energy = sum(np.sum(np.abs(self._trace.read(chunk)) ** 2) for chunk in np.split(slots, slots[step::step]))
+        if energy < 1e-100:
             raise ValueError(f"the trace's training span, its first {self._n_training} slots, is all zero")
-        return rms
+        return float(np.sqrt(energy / (self._n_training * cells)))
 
     def _read(self, slots: np.ndarray) -> np.ndarray:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return _checked(self._trace.read(slots) / self._rms, "the trace")
+        return _checked(self._trace.read(slots) / self._rms, "the trace")
 
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
         self._offsets = np.array([generator.integers(len(self._span)) for generator in generators])

@@ -38,7 +38,9 @@ class Actions:
         except ValueError:
             raise ValueError("the action must be an array of numbers, but its rows differ in length") from None
         if array.dtype.kind not in "biuf":
-            raise ValueError(f"the action must be an array of real numbers, got {type(action).__name__} of {array.dtype}")
+            raise ValueError(
+                f"the action must be an array of real numbers, got {type(action).__name__} of {array.dtype}"
+            )
         if array.shape != (*batch, len(self._counts)):
             raise ValueError(f"the action must have shape {(*batch, len(self._counts))}, got {array.shape}")
         if not np.isfinite(array).all():
@@ -90,7 +92,9 @@ class Actions:
             # An action's two parts fill the slot. Two used parts that do not are stretched, at the same energy.
             filled = np.where(smaller > 0, smaller + larger, 1.0)
             powers = [power * filled for power in powers]
-            second_share = np.where(ordered[1][..., SHARE] > 0, ordered[1][..., SHARE] / filled, np.maximum(1 - larger, 0))
+            second_share = np.where(
+                ordered[1][..., SHARE] > 0, ordered[1][..., SHARE] / filled, np.maximum(1 - larger, 0)
+            )
         peak = np.maximum(np.max(powers, axis=(0, 2)), 1e-300)[:, None]
         rows = []
         for part, power in zip(ordered, powers, strict=True):

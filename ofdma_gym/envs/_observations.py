@@ -56,7 +56,9 @@ class ObservationBox(spaces.Box):
         self.layout = layout
 
 
-def observe(layout: Layout, power: float, mean: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray) -> np.ndarray:
+def observe(
+    layout: Layout, power: float, mean: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray
+) -> np.ndarray:
     observations = np.empty((len(mean), layout.size), np.float32)
     fill_observations(mean, variance, weight, state, power, observations)
     gains = observations[:, : layout.n_subchannels * layout.n_users]

@@ -81,7 +81,9 @@ def make_fading(settings: Settings, source: Source | None) -> Fading:
     if settings.speed_kmh is not None:
         correlation = slot_correlation(settings.speed_kmh, settings.carrier_ghz, settings.slot_ms)
     elif settings.csi_delay > 0 or settings.pilot_period > 1:
-        raise ValueError("csi_delay and pilot_period need speed_kmh: without it, an old pilot says nothing of this slot")
+        raise ValueError(
+            "csi_delay and pilot_period need speed_kmh: without it, an old pilot says nothing of this slot"
+        )
     return RayleighFading(*modes, settings.n_users, correlation, _users(settings))
 
 
@@ -91,13 +93,17 @@ def _users(settings: Settings) -> np.ndarray | Cell:
             raise ValueError("path_gains_db fixes the users' gains, so cell_radius_m must be None")
         gains_db = _checks.real_array("path_gains_db", settings.path_gains_db, -MAX_DECIBELS, MAX_DECIBELS)
         if gains_db.shape != (settings.n_users,):
-            raise ValueError(f"path_gains_db needs one number for each of {settings.n_users} users, got {gains_db.shape}")
+            raise ValueError(
+                f"path_gains_db needs one number for each of {settings.n_users} users, got {gains_db.shape}"
+            )
         return 10 ** (gains_db / 10)
     if settings.cell_radius_m is None:
         return np.ones(1)
     if settings.cell_radius_m < settings.cell_min_distance_m:
         raise ValueError(f"cell_radius_m must be at least cell_min_distance_m, {settings.cell_min_distance_m:g}")
-    return Cell(settings.cell_radius_m, settings.cell_min_distance_m, settings.path_loss_exponent, settings.shadowing_db)
+    return Cell(
+        settings.cell_radius_m, settings.cell_min_distance_m, settings.path_loss_exponent, settings.shadowing_db
+    )
 
 
 def make_estimator(settings: Settings, fading: Fading) -> KalmanEstimator | ModelEstimator:

@@ -77,7 +77,10 @@ class Simulation:
                 f"num_envs={self.n_envs}, each of {layout.n_subchannels} subchannels × {layout.n_users} users with "
                 f"csi_delay={self.settings.csi_delay}, is past the limit of {MAX_BATCH_CELLS:,} numbers in a batch"
             )
-        if self.task.is_sequential and layout.horizon * layout.n_subchannels * layout.n_users * layout.n_mcs > MAX_OPTIONS:
+        if (
+            self.task.is_sequential
+            and layout.horizon * layout.n_subchannels * layout.n_users * layout.n_mcs > MAX_OPTIONS
+        ):
             raise ValueError(f"horizon × subchannels × users × MCSs is past the limit of {MAX_OPTIONS:,}")
 
     def _check_objective(self) -> None:
@@ -89,7 +92,9 @@ class Simulation:
 
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
         """Start an episode in each environment. Each source of chance gets a stream of its own, so none shifts another."""
-        channels, pilots, decoders = zip(*(generator.bit_generator.random_raw(3).tolist() for generator in generators), strict=True)
+        channels, pilots, decoders = zip(
+            *(generator.bit_generator.random_raw(3).tolist() for generator in generators), strict=True
+        )
         self._model, self.n_played = None, 0
         self.fading.reset([np.random.default_rng(seed) for seed in channels])
         self._estimator.reset([np.random.default_rng(seed) for seed in pilots])
@@ -131,7 +136,9 @@ class Simulation:
 
     def observe(self) -> np.ndarray:
         model = self.model
-        return observe(self.layout, self.even_power, model.mean, model.variance, self._observed_weights, self.task.state())
+        return observe(
+            self.layout, self.even_power, model.mean, model.variance, self._observed_weights, self.task.state()
+        )
 
     def decode(self, entries: np.ndarray) -> np.ndarray:
         if self._model is None or self.is_over:

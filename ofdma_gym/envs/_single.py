@@ -28,7 +28,9 @@ class OFDMAEnv(gym.Env):
         self.observation_space = ObservationBox(self._simulation.layout)
         self.action_space = self._simulation.actions.space()
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[np.ndarray, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
         self._simulation.reset([self.np_random])
         if self.render_mode == "human":

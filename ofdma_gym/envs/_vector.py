@@ -35,7 +35,9 @@ class OFDMAVectorEnv(VectorEnv):
         **keywords: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
-            autoreset_mode = AutoresetMode(_checks.choice("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode)))
+            autoreset_mode = AutoresetMode(
+                _checks.choice("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode))
+            )
         if max_episode_steps not in (None, -1):
             _checks.integer("max_episode_steps", max_episode_steps, 1, 2**63)
         self._viewer = Viewer(render_mode)
@@ -54,7 +56,9 @@ class OFDMAVectorEnv(VectorEnv):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         if not np.all((options or {}).get("reset_mask", True)):
-            raise ValueError("these environments reset together: for a partial reset_mask, use vectorization_mode='sync'")
+            raise ValueError(
+                "these environments reset together: for a partial reset_mask, use vectorization_mode='sync'"
+            )
         if seed is None:
             seeds: list[int | None] = [None] * self.num_envs
         elif isinstance(seed, numbers.Integral | int):

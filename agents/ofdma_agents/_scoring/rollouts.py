@@ -62,5 +62,7 @@ def play_in_turn(agent: Predictor, env: gym.Env, seeds: Sequence[int], lengths: 
             action, state = tally.timed(agent, observation, state, np.array([slot == 0]))
             observation = env.step(action)[0]
             if simulation.n_played != slot + 1:
-                raise ValueError("scoring needs one slot a step, but the agent or a wrapper also stepped or reset the env")
+                raise ValueError(
+                    "scoring needs one slot a step, but the agent or a wrapper also stepped or reset the env"
+                )
             tally.add(slice(episode, episode + 1), simulation, np.ones(1, bool))

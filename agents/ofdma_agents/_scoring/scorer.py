@@ -41,7 +41,9 @@ class Scorer:
         self._bounds, perfect = np.zeros((2, len(lengths)))
         for episodes, batch in self._batches():
             self._bounds[episodes] = episode_bounds(batch, self._seeds[episodes], lengths[episodes], threads)
-            perfect[episodes] = episode_bounds(batch, self._seeds[episodes], lengths[episodes], threads, perfect_csi=True)
+            perfect[episodes] = episode_bounds(
+                batch, self._seeds[episodes], lengths[episodes], threads, perfect_csi=True
+            )
         self.bound, self.perfect_csi_bound = self.mean(self._bounds), self.mean(perfect)
         self.equal_power = self.play(EqualPower(env, threads=threads))
 

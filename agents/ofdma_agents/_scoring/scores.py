@@ -71,13 +71,16 @@ class Report:
         page = io.StringIO()
         Console(file=page, width=1000, color_system=None).print(table)
         lines = [line.rstrip() for line in page.getvalue().splitlines()]
-        return "\n".join([
-            *lines,
-            "",
-            f"Bound {self.bound:.5g}, and {self.perfect_csi_bound:.5g} with perfect CSI. Means of {self.slots} slots.",
-            f"± is the longer side of a 95% paired bootstrap interval over {self.episodes} episodes."
-            if self.episodes > 1 else "Intervals need more than one episode.",
-        ])
+        return "\n".join(
+            [
+                *lines,
+                "",
+                f"Bound {self.bound:.5g}, and {self.perfect_csi_bound:.5g} with perfect CSI. Means of {self.slots} slots.",
+                f"± is the longer side of a 95% paired bootstrap interval over {self.episodes} episodes."
+                if self.episodes > 1
+                else "Intervals need more than one episode.",
+            ]
+        )
 
 
 def printable(text: str) -> str:
@@ -116,7 +119,9 @@ def score(tally: Tally, equal_power: Tally, bounds: np.ndarray, lengths: np.ndar
     }
     terms = np.array(list(ratios.values()), np.float64)  # (figures, 2, episodes)
     generator = np.random.default_rng(0)  # the same resamples for every agent
-    resampled = np.array([terms[..., generator.integers(len(ones), size=len(ones))].sum(axis=2) for _ in range(_RESAMPLES)])
+    resampled = np.array(
+        [terms[..., generator.integers(len(ones), size=len(ones))].sum(axis=2) for _ in range(_RESAMPLES)]
+    )
     values: dict[str, Any] = {}
     intervals: dict[str, Interval | None] = {}
     for i, name in enumerate(ratios):

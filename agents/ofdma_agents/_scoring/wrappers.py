@@ -66,7 +66,9 @@ class VectorRecordRegret(VectorWrapper):
 
     def __init__(self, env: VectorEnv, threads: int = 1) -> None:
         if not isinstance(env.unwrapped, OFDMAVectorEnv):
-            raise ValueError("VectorRecordRegret needs the native vector env: in another, wrap each env in RecordRegret")
+            raise ValueError(
+                "VectorRecordRegret needs the native vector env: in another, wrap each env in RecordRegret"
+            )
         super().__init__(env)
         self._simulation = env.unwrapped._simulation
         self._ledger = _Ledger(self._simulation, threads)

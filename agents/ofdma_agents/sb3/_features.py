@@ -11,25 +11,30 @@ from ofdma_gym._kernels.slots import NATS_PER_UNIT
 from ofdma_gym.envs._observations import Layout
 
 N_USER_FEATURES = 5
+_PAPER_ERROR = 10 / 4.2  # power × error variance at the default keywords
 
 
 class Features(NamedTuple):
     strength: torch.Tensor  # (K, B, N) ln of the expected SNR at an even split of the power
     certainty: torch.Tensor  # (K, B, N) the part of that SNR which the estimate accounts for
-    user: torch.Tensor  # (5, K, B) weight, estimation error, service against the other users', time left, energy left
+    error: torch.Tensor  # (K, B, N|1) ln of the estimation error's SNR, against that in the paper's setting
+    user: torch.Tensor  # (5, K, B) weight, mean error, service against the other users', time left, energy left
 
 
 def features_of(observations: torch.Tensor, layout: Layout) -> Features:
     blocks = layout.split(observations.float())
     estimate = blocks.gain.permute(2, 0, 1).contiguous().mul(NATS_PER_UNIT).exp_()
-    snr = estimate + blocks.variance.permute(2, 0, 1).contiguous().mul(NATS_PER_UNIT).expm1_().clamp_(min=0)
+    error = blocks.variance.permute(2, 0, 1).contiguous().mul(NATS_PER_UNIT).expm1_().clamp_(min=0)
+    snr = estimate + error
+    # Rounding makes it exactly 0 in the paper's setting. The smallest input would draw Adam's full steps.
+    error = (error / _PAPER_ERROR).log_().clamp_(-8, 8).round_(decimals=3)
     user = estimate.new_zeros(N_USER_FEATURES, layout.n_users, len(observations))
     user[0] = 4 * blocks.weight.T.clamp(min=0.05).log()  # classes that differ by a fifth then differ by about 1
-    user[1] = blocks.variance.mean(dim=1).T
+    user[1] = error.mean(dim=2) / 2
     if layout.task == "fair":
         user[2] = NATS_PER_UNIT * (blocks.state[:, 1:].T - blocks.state[:, 1:].mean(dim=1))
     if layout.n_state:
         user[3] = blocks.state[:, 0]
     if layout.task == "budget":  # ln of the energy for each remaining slot, against that at the start
         user[4] = (blocks.state[:, 1] / blocks.state[:, 0].clamp(min=1e-6)).clamp(0.02, 50).log()
-    return Features(snr.log().clamp_(-14, 14), estimate.div_(snr), user)
+    return Features(snr.log().clamp_(-14, 14), estimate.div_(snr), error, user)

@@ -37,7 +37,9 @@ class PolicyAgent(Agent):
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
         actions = self._policy.predict(observations, deterministic=True)[0]
-        return self._simulation.actions.from_box(actions) if isinstance(self._policy.action_space, spaces.Box) else actions
+        return (
+            self._simulation.actions.from_box(actions) if isinstance(self._policy.action_space, spaces.Box) else actions
+        )
 
 
 def load_run(folder: Path, run: _runs.Run, env: Any) -> PolicyAgent:
@@ -55,7 +57,9 @@ def load_run(folder: Path, run: _runs.Run, env: Any) -> PolicyAgent:
         policy.load_state_dict({name: torch.tensor(tensor) for name, tensor in tensors.items()})
     except (RuntimeError, TypeError) as error:
         needs = "as many MCSs" if run.policy == "shared" else "the same sizes"
-        raise ValueError(f"the policy in {folder} does not fit this env: it needs {needs} as it was trained on, in {run.env_id}") from error
+        raise ValueError(
+            f"the policy in {folder} does not fit this env: it needs {needs} as it was trained on, in {run.env_id}"
+        ) from error
     return PolicyAgent(env, policy)
 
 
@@ -67,7 +71,9 @@ def load_zip(path: Path, env: Any) -> Predictor:
     if not data or "policy_class" not in data or "policy" not in parameters:
         raise ValueError(f"{path} is not a model that Stable-Baselines3 saved")
     simulation = simulation_of(env)
-    observation_space = ObservationBox(simulation.layout) if data["policy_class"] is SharedPolicy else data["observation_space"]
+    observation_space = (
+        ObservationBox(simulation.layout) if data["policy_class"] is SharedPolicy else data["observation_space"]
+    )
     action_space = simulation.actions.space() if data["policy_class"] is SharedPolicy else data["action_space"]
     if observation_space.shape != getattr(env, "single_observation_space", env.observation_space).shape:
         raise ValueError(f"the model in {path} was trained on observations of another shape, {observation_space.shape}")

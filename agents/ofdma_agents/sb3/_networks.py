@@ -48,8 +48,9 @@ def _pick(log_p: torch.Tensor, deterministic: bool) -> torch.Tensor:
 
 def _chosen(features: Features, user: torch.Tensor) -> torch.Tensor:
     """The features of each subchannel's user: (·, B, N)."""
-    strength, certainty = features.strength.gather(0, user[None]), features.certainty.gather(0, user[None])
-    return torch.cat([strength / 2 - 0.5, 3 * certainty - 2, features.user.mT.gather(2, user.expand(N_USER_FEATURES, -1, -1))])
+    error = features.error.expand_as(features.strength).gather(0, user[None])
+    by_user = features.user.mT.gather(2, user.expand(N_USER_FEATURES, -1, -1))
+    return torch.cat([features.strength.gather(0, user[None]) / 2 - 0.5, error / 2, by_user])
 
 
 class Actor(nn.Module):
@@ -66,6 +67,10 @@ class Actor(nn.Module):
         self.power_hidden = _Dense(width + _N_CHOSEN + 2, width)
         self.power_out, self.power_skip = _Dense(width, 2, is_output=True), _Dense(_N_CHOSEN + 2, 1, is_output=True)
         self.sharpness = nn.Parameter(torch.zeros(3))  # of the user, the MCS and the power
+        # Every input but strength is 0 throughout the default ID. With weights that start at 0, an input that training
+        # never varies has no effect later, where random ones would make the policy erratic at other sizes.
+        for unseen in (self.user_hidden.weight, self.embed.weight[:, 1:], self.power_hidden.weight[:, width + 1 : -2]):
+            nn.init.zeros_(unseen)
 
     def forward(
         self, features: Features, given: Decision | None, deterministic: bool = False
@@ -99,10 +104,14 @@ class Actor(nn.Module):
     def _user_scores(self, features: Features, sharpness: torch.Tensor) -> torch.Tensor:
         """A line in strength and certainty, whose coefficients depend on the user. This keeps the N × K work small."""
         slope, trust, bias = self.user_out(torch.tanh(self.user_hidden(features.user)))
-        slope, trust, bias = (sharpness * term[..., None] for term in (slope.exp(), trust, bias + self.user_skip(features.user)[0]))
+        slope, trust, bias = (
+            sharpness * term[..., None] for term in (slope.exp(), trust, bias + self.user_skip(features.user)[0])
+        )
         return torch.addcmul(torch.addcmul(bias, slope, features.strength), trust, features.certainty)
 
-    def _power(self, hidden: torch.Tensor, chosen: torch.Tensor, sharpness: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+    def _power(
+        self, hidden: torch.Tensor, chosen: torch.Tensor, sharpness: torch.Tensor
+    ) -> tuple[torch.Tensor, torch.Tensor]:
         height, spread = self.power_out(silu(self.power_hidden(torch.cat([hidden, chosen]))))
         # A softplus can fall to nothing at a threshold, as water-filling does.
         mean = softplus(1 + 2 * height.clamp(min=-10)).log() + self.power_skip(chosen)[0]

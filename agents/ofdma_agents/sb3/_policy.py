@@ -22,10 +22,18 @@ class SharedPolicy(ActorCriticPolicy):
     """
 
     def __init__(
-        self, observation_space: spaces.Space, action_space: spaces.Space, lr_schedule: Schedule, *, width: int = 16, **options: Any
+        self,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        lr_schedule: Schedule,
+        *,
+        width: int = 16,
+        **options: Any,
     ) -> None:
         if not isinstance(observation_space, ObservationBox):
-            raise ValueError("SharedPolicy needs the observations of an OFDMA-SRA environment, with no wrapper changing them")
+            raise ValueError(
+                "SharedPolicy needs the observations of an OFDMA-SRA environment, with no wrapper changing them"
+            )
         if not isinstance(action_space, spaces.Box) or options.get("use_sde"):
             raise ValueError("SharedPolicy needs action_mode='box', and has its own exploration in place of use_sde")
         self._layout, self._width = observation_space.layout, _checks.integer("width", width, 2, 1024)
@@ -34,13 +42,18 @@ class SharedPolicy(ActorCriticPolicy):
         super().__init__(observation_space, action_space, lr_schedule, **options)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.actor, self.critic = Actor(self._layout.n_mcs, self._width, self._layout.task != "budget"), Critic(self._width)
+        self.actor, self.critic = (
+            Actor(self._layout.n_mcs, self._width, self._layout.task != "budget"),
+            Critic(self._width),
+        )
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"width": self._width}
 
-    def forward(self, obs: torch.Tensor, deterministic: bool = False) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+    def forward(
+        self, obs: torch.Tensor, deterministic: bool = False
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         features = features_of(obs, self._layout)
         decision, log_probability, _ = self.actor(features, None, deterministic)
         return self._action(decision), self.critic(features, self._layout.horizon), log_probability
@@ -49,7 +62,11 @@ class SharedPolicy(ActorCriticPolicy):
         """The entropy is that of the MCS alone. A bonus on it keeps in play a scheme that is seldom the best."""
         features = features_of(obs, self._layout)
         _, log_probability, mcs_log_p = self.actor(features, self._decision(actions))
-        return self.critic(features, self._layout.horizon), log_probability, -(mcs_log_p.exp() * mcs_log_p).sum(dim=(0, 2))
+        return (
+            self.critic(features, self._layout.horizon),
+            log_probability,
+            -(mcs_log_p.exp() * mcs_log_p).sum(dim=(0, 2)),
+        )
 
     def predict_values(self, obs: Any) -> torch.Tensor:
         return self.critic(features_of(obs, self._layout), self._layout.horizon)

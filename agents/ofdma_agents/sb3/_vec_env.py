@@ -64,7 +64,9 @@ class OFDMAVecEnv(VecEnv):
         self._require_all(indices)
         setattr(self._env, attr_name, value)
 
-    def env_method(self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
+    ) -> list[Any]:
         self._require_all(indices)
         return [getattr(self._env, method_name)(*method_args, **method_kwargs)] * self.num_envs
 

@@ -100,7 +100,9 @@ def _branch(node: _Node, incumbent: float) -> list[Problem] | None:
 
     # Either at most `count` of the twins take the costlier option, or more do. Which of them makes no difference.
     costlier = problem.options[int(node.over[n, ROW])]
-    is_it = (problem.options[:, OPTION_USER] == costlier[OPTION_USER]) & (problem.options[:, OPTION_MCS] == costlier[OPTION_MCS])
+    is_it = (problem.options[:, OPTION_USER] == costlier[OPTION_USER]) & (
+        problem.options[:, OPTION_MCS] == costlier[OPTION_MCS]
+    )
     over_count, under_count = (is_it[choice[twins, ROW].astype(np.int64)].sum() for choice in (node.over, node.under))
     count = min(int(under_count + node.weight * (over_count - under_count)), len(twins) - 1)
     barred, forced = np.zeros((2, len(loss)), bool)

@@ -54,7 +54,9 @@ def _episode(slots: Sequence[Slot]) -> Model:
         raise ValueError("a plan needs one or more slots, each with a RicianBelief")
     first = models[0]
     for model in models:
-        if (model.kind, model.mean.shape) != (first.kind, first.mean.shape) or not all(map(np.array_equal, model[4:], first[4:])):
+        if (model.kind, model.mean.shape) != (first.kind, first.mean.shape) or not all(
+            map(np.array_equal, model[4:], first[4:])
+        ):
             raise ValueError("the slots of a plan must have the same size, MCS table and utility")
     check_options(len(models) * first.mean.shape[1], first.mean.shape[2], first.mcs.shape[1])
     return stack(models)
@@ -91,7 +93,11 @@ def solve_budget(model: Model, energy: float) -> tuple[np.ndarray, float, float]
     """Packed allocations for a stacked batch, their return, and its bound."""
     n_slots, n_subchannels, _ = model.mean.shape
     parts, totals = _csra(as_one_slot(model), np.array([energy]))
-    return parts.reshape(n_slots, n_subchannels, 2, 4), float(totals[UTILITY] / n_subchannels), float(totals[BOUND] / n_subchannels)
+    return (
+        parts.reshape(n_slots, n_subchannels, 2, 4),
+        float(totals[UTILITY] / n_subchannels),
+        float(totals[BOUND] / n_subchannels),
+    )
 
 
 def solve_fair(model: Model, budgets: np.ndarray, epsilon: float) -> tuple[np.ndarray, np.ndarray, float, float]:

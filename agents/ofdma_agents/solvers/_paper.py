@@ -93,7 +93,9 @@ def table_one_dsra(slot: Slot, kappa: float) -> Solution:
     return Solution(unpack(parts), utility, best.bound, best.price, history)
 
 
-def _water_fill(problem: Problem, point: _Point, bracket: tuple[float, float], kappa: float) -> tuple[float, np.ndarray]:
+def _water_fill(
+    problem: Problem, point: _Point, bracket: tuple[float, float], kappa: float
+) -> tuple[float, np.ndarray]:
     fixed = restricted(problem, point.choice[:, ROW].astype(np.int64))
     over, under, _ = _bisect(fixed, *bracket, kappa)
     choice, parts = under.choice, no_parts(problem)

@@ -67,7 +67,9 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
 
     with Client(address, timeout=15, set_as_default=False) as client:
         futures = {
-            client.submit(do_job, job, {name: path.read_bytes() for name, path in job.inputs().items()}, pure=False): job
+            client.submit(
+                do_job, job, {name: path.read_bytes() for name, path in job.inputs().items()}, pure=False
+            ): job
             for job in jobs
         }
         for future in as_completed(futures, loop=client.loop):

@@ -84,7 +84,9 @@ def plan_jobs(
     seeds = _checks.integer("seeds", PROTOCOL["training_seeds"] if seeds is None else seeds, 1, 1000)
     slots = _checks.integer("slots", PROTOCOL["slots"] if slots is None else slots, 1, MAX_SLOTS)
     for name in only:
-        _checks.choice("agent of the protocol", name, [*AGENT_NAMES[:-1], *(one["name"] for one in PROTOCOL["learners"])])
+        _checks.choice(
+            "agent of the protocol", name, [*AGENT_NAMES[:-1], *(one["name"] for one in PROTOCOL["learners"])]
+        )
     learners = [one for one in PROTOCOL["learners"] if train and (not only or one["name"] in only)]
     tasks = [Task(env_id, env_id, {}) for env_id in dict.fromkeys(map(known_id, ids or ENV_IDS))]
     if trace_keywords:
@@ -93,7 +95,9 @@ def plan_jobs(
     jobs = [job for task in tasks for learner in learners for job in _training_jobs(task, learner, seeds, slots, steps)]
     scored = {task.name: task for task in tasks} | {task.name: task for job in jobs for task in job.tasks}
     for task in scored.values():
-        standard = [name for name in standard_agents(scoring_env(task.env_id, task.keywords)) if not only or name in only]
+        standard = [
+            name for name in standard_agents(scoring_env(task.env_id, task.keywords)) if not only or name in only
+        ]
         names = dict.fromkeys([*standard, *(own_agents if task in tasks else ())])
         jobs += [Job(name, (task,), slots, trust_zip=trust_zip and name.lower().endswith(".zip")) for name in names]
     if not jobs:

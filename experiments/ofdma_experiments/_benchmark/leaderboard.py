@@ -30,7 +30,9 @@ interval: Student's t across training seeds, or else a bootstrap over episodes.
 
 def write_leaderboard(out: Path, results: Sequence[Row], errors: dict[str, str], protocol: dict[str, int]) -> Path:
     rows = summarise(results)
-    write_json(out / "results.json", FORMAT_VERSION, {"protocol": protocol, "rows": rows, "failed": errors, "jobs": results})
+    write_json(
+        out / "results.json", FORMAT_VERSION, {"protocol": protocol, "rows": rows, "failed": errors, "jobs": results}
+    )
     write_csv(out / "results.csv", rows)
     tasks = {task: list(group) for task, group in itertools.groupby(rows, key=lambda row: row["task"])}
     page = ["# Leaderboard", _LEGEND.format(**protocol)]
@@ -63,7 +65,9 @@ def _table(rows: list[Row]) -> str:
         ]
         for row in rows
     ]
-    return markdown_table(["agent", *(column[0] for column in columns), "goodput, expected / realised", "training"], body)
+    return markdown_table(
+        ["agent", *(column[0] for column in columns), "goodput, expected / realised", "training"], body
+    )
 
 
 def _interval(row: Row, name: str) -> tuple[float, float] | None:
@@ -96,8 +100,13 @@ def _plot_regrets(tasks: dict[str, list[Row]], path: Path) -> None:
 
 def _plot_curves(results: Sequence[Row], path: Path) -> None:
     """Each seed is a line."""
-    tasks, agents = (list(dict.fromkeys(names)) for names in zip(*((r["scores"][0]["task"], r["agent"]) for r in results), strict=True))
-    styles = dict(zip(agents, itertools.cycle(zip((BLUE, ORANGE, GREEN, RED, PURPLE, SKY), itertools.cycle(("-", "--", ":"))))))
+    tasks, agents = (
+        list(dict.fromkeys(names))
+        for names in zip(*((r["scores"][0]["task"], r["agent"]) for r in results), strict=True)
+    )
+    styles = dict(
+        zip(agents, itertools.cycle(zip((BLUE, ORANGE, GREEN, RED, PURPLE, SKY), itertools.cycle(("-", "--", ":")))))
+    )
     figure, panels = _panels(tasks)
     for result in results:
         curve, (colour, dashes) = result["training"]["curve"], styles[result["agent"]]

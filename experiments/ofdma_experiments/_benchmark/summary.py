@@ -29,7 +29,9 @@ def summarise(results: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     rows = []
     for task, agents in tasks.items():
         ends = _ends({agent: entries[0][0]["utility"] for agent, entries in agents.items()})
-        rows += sorted((_row(task, agent, entries, ends) for agent, entries in agents.items()), key=lambda row: row["regret"])
+        rows += sorted(
+            (_row(task, agent, entries, ends) for agent, entries in agents.items()), key=lambda row: row["regret"]
+        )
     return rows
 
 
@@ -41,7 +43,9 @@ def _ends(utilities: dict[str, float]) -> tuple[float, float] | None:
     return (utilities[start], best) if best > utilities.get(start, np.inf) else None
 
 
-def _row(task: str, agent: str, entries: list[tuple[dict[str, Any], Any]], ends: tuple[float, float] | None) -> dict[str, Any]:
+def _row(
+    task: str, agent: str, entries: list[tuple[dict[str, Any], Any]], ends: tuple[float, float] | None
+) -> dict[str, Any]:
     scores, trainings = zip(*entries, strict=True)
     first, is_trained = scores[0], trainings[0] is not None
     row = {
@@ -55,7 +59,9 @@ def _row(task: str, agent: str, entries: list[tuple[dict[str, Any], Any]], ends:
     }
     for name in _FIGURES:
         row |= _estimate(name, [score[name] for score in scores], first["intervals"][name])
-    return row | _estimate("share_of_best", [ends and (s["utility"] - ends[0]) / (ends[1] - ends[0]) for s in scores], None)
+    return row | _estimate(
+        "share_of_best", [ends and (s["utility"] - ends[0]) / (ends[1] - ends[0]) for s in scores], None
+    )
 
 
 def _estimate(name: str, values: list[Any], interval: Sequence[float] | None) -> dict[str, float | None]:

@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 import ofdma_agents
+from ofdma_agents._envs import known_id, scoring_env
 from ofdma_agents._extras import require, require_training
 from ofdma_agents._names import standard_agents
-from ofdma_agents._envs import known_id, scoring_env
 from ofdma_agents._runs import Run
 from ofdma_agents._scoring.scores import printable
 from ofdma_experiments._cli import options
@@ -56,19 +56,27 @@ def quickstart(
 
 
 def train(
-    env_id: Annotated[str | None, typer.Argument(metavar="[ID]", help=f"The environment. [default: {DEFAULT_ID}]")] = None,
+    env_id: Annotated[
+        str | None, typer.Argument(metavar="[ID]", help=f"The environment. [default: {DEFAULT_ID}]")
+    ] = None,
     algo: Annotated[str | None, typer.Option(help="ppo, a2c, sac or td3. [default: ppo]")] = None,
     policy: Annotated[str | None, typer.Option(help="shared (with ppo or a2c, and their default) or mlp.")] = None,
     steps: Annotated[int | None, typer.Option(help="Slots to train on. [default: tuned for the ID]")] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed. [default: 0]")] = None,
-    hyper: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Override a tuned setting. Repeatable.")] = None,
+    hyper: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Override a tuned setting. Repeatable.")
+    ] = None,
     sets: options.Sets = None,
     config: options.Config = None,
     trace: options.TraceFile = None,
     out: Out = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Continue the run in --out from its last checkpoint.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run in --out from its last checkpoint.")
+    ] = False,
     overwrite: options.Overwrite = False,
-    tensorboard: Annotated[bool, typer.Option("--tensorboard", help="Also log to TensorBoard, in the run folder.")] = False,
+    tensorboard: Annotated[
+        bool, typer.Option("--tensorboard", help="Also log to TensorBoard, in the run folder.")
+    ] = False,
 ) -> None:
     """Train a Stable-Baselines3 policy into a run folder.
 
@@ -80,8 +88,15 @@ def train(
     keywords, overrides = options.env_keywords(config, sets, trace), options.pairs("--hyper", hyper)
     if resume:
         if out is None or overwrite:
-            raise ValueError("--resume needs --out, the folder of the run to continue, and does not go with --overwrite")
-        asked = {"env_id": env_id and known_id(env_id), "algorithm": algo and algo.lower(), "policy": policy, "steps": steps}
+            raise ValueError(
+                "--resume needs --out, the folder of the run to continue, and does not go with --overwrite"
+            )
+        asked = {
+            "env_id": env_id and known_id(env_id),
+            "algorithm": algo and algo.lower(),
+            "policy": policy,
+            "steps": steps,
+        }
         run = run_to_resume(out, asked | {"seed": seed, "keywords": keywords, "hyperparameters": overrides})
     else:
         run = plan_run(env_id or DEFAULT_ID, keywords, algo or "ppo", policy, seed or 0, steps, overrides)
@@ -96,17 +111,29 @@ def train(
 def benchmark(
     ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="The environments. [default: all]")] = None,
     agent: Annotated[list[str] | None, typer.Option(help=f"Add your own. {options.AGENT_HELP} Repeatable.")] = None,
-    only: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Of the protocol's agents, just this. Repeatable.")] = None,
-    train: Annotated[bool, typer.Option(help="Whether to train the protocol's learners, which takes an hour or two.")] = True,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Of the protocol's agents, just this. Repeatable.")
+    ] = None,
+    train: Annotated[
+        bool, typer.Option(help="Whether to train the protocol's learners, which takes an hour or two.")
+    ] = True,
     seeds: Annotated[int | None, typer.Option(help="Training seeds. [default: the protocol's]")] = None,
     steps: Annotated[int | None, typer.Option(help="Slots to train on. [default: the protocol's]")] = None,
     slots: Annotated[int | None, typer.Option(help="Slots to score on. [default: the protocol's]")] = None,
-    trace: Annotated[Path | None, typer.Option(metavar="FILE", help="Add a task on this file of channel gains.")] = None,
-    sets: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A keyword of the --trace task.")] = None,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Add a task on this file of channel gains.")
+    ] = None,
+    sets: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A keyword of the --trace task.")
+    ] = None,
     jobs: Annotated[int, typer.Option(help="Local processes.")] = 1,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+    ] = None,
     trust_zip: options.TrustZip = False,
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the results. Jobs that it holds are not run again.")] = Path("runs/benchmark"),
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="For the results. Jobs that it holds are not run again.")
+    ] = Path("runs/benchmark"),
 ) -> None:
     """Run every ID × agent × training seed, and write a leaderboard.
 
@@ -119,8 +146,15 @@ def benchmark(
     if sets and not trace:
         raise ValueError("--set goes with --trace: the protocol fixes the keywords of the other tasks")
     planned = plan_jobs(
-        ids or [], agent or [], only or [], trace_keywords=options.env_keywords(None, sets, trace),
-        train=train, seeds=seeds, slots=slots, steps=steps, trust_zip=trust_zip,
+        ids or [],
+        agent or [],
+        only or [],
+        trace_keywords=options.env_keywords(None, sets, trace),
+        train=train,
+        seeds=seeds,
+        slots=slots,
+        steps=steps,
+        trust_zip=trust_zip,
     )
     execute = functools.partial(executors.on_processes, n_processes=jobs)
     if scheduler:
@@ -134,4 +168,6 @@ def benchmark(
     print(printable(f"The leaderboard is in {leaderboard.write_leaderboard(out, results, errors, protocol)}"))
     if errors:
         key, error = next(iter(errors.items()))
-        raise ValueError(f"{len(errors)} of {len(planned)} jobs failed, and the rest are kept. The first was {key}: {error}")
+        raise ValueError(
+            f"{len(errors)} of {len(planned)} jobs failed, and the rest are kept. The first was {key}: {error}"
+        )

@@ -20,7 +20,9 @@ Seed = Annotated[int, typer.Option(help="Picks the evaluation episodes.")]
 
 def evaluate(
     env_id: options.EnvId = DEFAULT_ID,
-    agent: Annotated[list[str] | None, typer.Option(help=f"{options.AGENT_HELP} Repeatable. [default: oracles and baselines]")] = None,
+    agent: Annotated[
+        list[str] | None, typer.Option(help=f"{options.AGENT_HELP} Repeatable. [default: oracles and baselines]")
+    ] = None,
     slots: Annotated[int, typer.Option(help="Slots to score on.")] = 2000,
     seed: Seed = 0,
     sets: options.Sets = None,
@@ -37,8 +39,14 @@ def evaluate(
     keywords = options.env_keywords(config, sets, trace)
     with contextlib.redirect_stdout(sys.stderr), progress_bar("scoring") as progress:  # an agent may print
         report = ofdma_agents.evaluate(
-            env_id, agent or None, slots=slots, seed=seed, threads=threads, trust_zip=trust_zip,
-            progress=progress if sys.stderr.isatty() else None, **keywords,
+            env_id,
+            agent or None,
+            slots=slots,
+            seed=seed,
+            threads=threads,
+            trust_zip=trust_zip,
+            progress=progress if sys.stderr.isatty() else None,
+            **keywords,
         )
     print(json.dumps(report.as_dict(), indent=2, allow_nan=False) if as_json else report)
 
@@ -78,7 +86,11 @@ def fit_mcs(
     fit = MCSTable.fit(file, shared_shape=shared_shape)
     columns = {"a": fit.table.a.tolist(), "b": fit.table.b.tolist(), "rate": fit.table.rate.tolist()}
     if as_json:
-        print(json.dumps({"mcs": columns, "names": fit.names, "rms_error": fit.rms_error, "max_error": fit.max_error}, indent=2))
+        print(
+            json.dumps(
+                {"mcs": columns, "names": fit.names, "rms_error": fit.rms_error, "max_error": fit.max_error}, indent=2
+            )
+        )
         return
     print(f"{'mcs':>10} {'a':>12} {'b':>12} {'rate':>12} {'max error':>12}")
     for name, *figures in zip(fit.names, *columns.values(), fit.max_error_by_mcs, strict=True):

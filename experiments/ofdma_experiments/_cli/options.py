@@ -21,12 +21,20 @@ DEFAULT_ID = "OFDMA-SRA-v0"
 EnvId = Annotated[str, typer.Argument(metavar="[ID]", help="The environment.")]
 Sets = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="A keyword of the environment. VALUE is JSON or plain text. Repeatable."),
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A keyword of the environment. VALUE is JSON or plain text. Repeatable."
+    ),
 ]
-Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML or JSON file of keywords. --set overrides it.")]
-TraceFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A file of channel gains, to use as the true channel.")]
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A TOML or JSON file of keywords. --set overrides it.")
+]
+TraceFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A file of channel gains, to use as the true channel.")
+]
 Threads = Annotated[int, typer.Option(help="Threads for the solvers. Results do not depend on it.")]
-TrustZip = Annotated[bool, typer.Option("--trust-zip", help="Allow a Stable-Baselines3 .zip, which can run code when loaded.")]
+TrustZip = Annotated[
+    bool, typer.Option("--trust-zip", help="Allow a Stable-Baselines3 .zip, which can run code when loaded.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run in --out.")]
 AGENT_HELP = "A name, a run folder, module:callable, or a .zip."
 
@@ -55,7 +63,11 @@ def _number_or_word(text: str) -> Any:
 
 def env_keywords(config: Path | None, sets: list[str] | None, trace: Path | None) -> dict[str, Any]:
     """Files are named in full, so that a stored run finds them from any folder."""
-    keywords = (read_scenario(config, KEYWORDS) if config else {}) | pairs("--set", sets) | ({"trace": str(trace)} if trace else {})
+    keywords = (
+        (read_scenario(config, KEYWORDS) if config else {})
+        | pairs("--set", sets)
+        | ({"trace": str(trace)} if trace else {})
+    )
     for name, value in keywords.items():
         _checks.choice("keyword", name, KEYWORDS)
         if name in ("trace", "mcs") and isinstance(value, str) and value not in NAMED_TABLES and Path(value).exists():

@@ -15,10 +15,7 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from threadpoolctl import threadpool_limits
 
 from ofdma_agents import _runs
-from ofdma_agents._envs import simulation_of
 from ofdma_agents._runs import Run
-from ofdma_agents._scoring.scorer import Scorer, episode_lengths
-from ofdma_agents._seeds import Purpose
 from ofdma_agents.sb3._loading import PolicyAgent
 from ofdma_experiments._tables import write_csv
 from ofdma_experiments._training import model as models
@@ -26,12 +23,15 @@ from ofdma_experiments._training.plan import package_versions
 
 _CURVE_POINTS = 25
 _CHECKPOINT_SECONDS = 30.0
-_VALIDATION_EPISODES = 24
-_VALIDATION_SLOTS = 10  # of each episode, unless the task is sequential
 
 
 def train(
-    run: Run, folder: Path, *, resume: bool = False, tensorboard: bool = False, progress: Callable[[float], None] | None = None
+    run: Run,
+    folder: Path,
+    *,
+    resume: bool = False,
+    tensorboard: bool = False,
+    progress: Callable[[float], None] | None = None,
 ) -> None:
     """Any earlier run in the folder is replaced, or with `resume` continued from its last checkpoint."""
     torch.set_num_threads(1)  # the networks are too small to gain from more, and results then depend on no core count
@@ -68,13 +68,16 @@ class _Recorder(BaseCallback):
     """Between rollouts, scores the policy on validation episodes and writes a checkpoint."""
 
     def __init__(
-        self, model: BaseAlgorithm, run: Run, folder: Path, notes: dict[str, Any], progress: Callable[[float], None] | None
+        self,
+        model: BaseAlgorithm,
+        run: Run,
+        folder: Path,
+        notes: dict[str, Any],
+        progress: Callable[[float], None] | None,
     ) -> None:
         super().__init__()
         self.model, self._run, self._folder, self._progress = model, run, folder, progress
-        layout = simulation_of(model.env).layout
-        count = max(min(_VALIDATION_EPISODES, 2**18 // (layout.n_subchannels * layout.n_users)), 1)
-        self._scorer = Scorer(model.env, Purpose.VALIDATION, 0, episode_lengths(model.env, _VALIDATION_SLOTS).repeat(count))
+        self._scorer = models.validation(model.env)
         self._agent = PolicyAgent(model.env, model.policy)
         self._rows: list[dict[str, float]] = notes.get("rows", [])
         self._cpu_origin = time.process_time() - notes.get("cpu_seconds", 0.0)

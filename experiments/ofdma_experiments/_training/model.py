@@ -9,11 +9,16 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.save_util import recursive_getattr
 
+from ofdma_agents._envs import simulation_of
 from ofdma_agents._runs import Run, write_tensors
+from ofdma_agents._scoring.scorer import Scorer, episode_lengths
 from ofdma_agents._seeds import Purpose, env_seeds
 from ofdma_agents.sb3 import OFDMAVecEnv
 from ofdma_agents.sb3._loading import algorithm_class, policy_class
 from ofdma_agents.sb3._twins import TwinBuffer
+
+_VALIDATION_EPISODES = 24
+_VALIDATION_SLOTS = 10  # of each episode, unless the task is sequential
 
 
 def build(run: Run, resumed_at: int) -> BaseAlgorithm:
@@ -33,10 +38,19 @@ def build(run: Run, resumed_at: int) -> BaseAlgorithm:
     seed = int(np.random.SeedSequence([run.seed, resumed_at]).generate_state(1)[0])
     try:
         model = algorithm_class(run.algorithm)(policy_class(run), env, seed=seed, device="cpu", **options)  # type: ignore[call-arg]
-    except (AssertionError, TypeError) as error:
+    except (AssertionError, TypeError, ZeroDivisionError) as error:
         raise ValueError(f"{run.algorithm} refuses these settings: {error}") from error
-    env.seed_each([one for one in env_seeds(Purpose.TRAINING, run.seed, n_envs // twins, resumed_at) for _ in range(twins)])
+    env.seed_each(
+        [one for one in env_seeds(Purpose.TRAINING, run.seed, n_envs // twins, resumed_at) for _ in range(twins)]
+    )
     return model
+
+
+def validation(env: Any) -> Scorer:
+    """The learning curve's episodes. They are neither trained on nor used for scores, though a trace's span is shared with training."""
+    layout = simulation_of(env).layout
+    count = max(min(_VALIDATION_EPISODES, 2**18 // (layout.n_subchannels * layout.n_users)), 1)
+    return Scorer(env, Purpose.VALIDATION, 0, episode_lengths(env, _VALIDATION_SLOTS).repeat(count))
 
 
 def policy_tensors(model: BaseAlgorithm) -> dict[str, np.ndarray]:
@@ -62,7 +76,11 @@ def save_checkpoint(path: Path, model: BaseAlgorithm, notes: dict[str, Any]) -> 
 
 def restore(model: BaseAlgorithm, tensors: dict[str, np.ndarray]) -> None:
     def under(prefix: str) -> dict[str, torch.Tensor]:
-        return {name.removeprefix(prefix): torch.tensor(tensor) for name, tensor in tensors.items() if name.startswith(prefix)}
+        return {
+            name.removeprefix(prefix): torch.tensor(tensor)
+            for name, tensor in tensors.items()
+            if name.startswith(prefix)
+        }
 
     optimisers, loose = _parts(model)
     model.policy.load_state_dict(under("policy/"))

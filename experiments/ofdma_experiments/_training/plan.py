@@ -8,12 +8,16 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+
 from ofdma_agents._envs import known_id
 from ofdma_agents._runs import ALGORITHMS, POLICIES, Run
 from ofdma_agents._seeds import MAX_SEED
 from ofdma_gym import _checks
 
 _TUNED = Path(__file__).with_name("hyperparameters.toml")
+_COUNTS = ("n_steps", "batch_size", "n_epochs", "buffer_size", "episode_slots")
+_RATES = ("learning_rate", "gamma", "gae_lambda", "vf_coef", "max_grad_norm", "action_noise", "clip_range", "tau")
 _PACKAGES = ("ofdma-gym", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
 
 
@@ -30,14 +34,25 @@ def plan_run(
     env_id, algorithm = known_id(env_id), _checks.choice("algorithm", algorithm.lower(), ALGORITHMS)
     tuned = tomllib.loads(_TUNED.read_text(encoding="utf-8"))
     is_box = keywords.get("action_mode", "box") == "box"
-    policy = _checks.choice("policy", policy or ("shared" if algorithm in tuned["shared"] and is_box else "mlp"), POLICIES)
+    policy = _checks.choice(
+        "policy", policy or ("shared" if algorithm in tuned["shared"] and is_box else "mlp"), POLICIES
+    )
     if algorithm not in tuned[policy]:
         raise ValueError(f"the shared policy trains with ppo or a2c: for {algorithm}, use --policy mlp")
     if keywords.get("trace_span") not in (None, "train"):
-        raise ValueError("training uses the trace's training span, so that scores are on unseen slots: leave trace_span out")
+        raise ValueError(
+            "training uses the trace's training span, so that scores are on unseen slots: leave trace_span out"
+        )
     table = tuned[policy][algorithm]
     settings = {name: value for name, value in table.items() if not isinstance(value, dict)}
+    if policy == "mlp" and (keywords.get("task") or gym.spec(env_id).kwargs.get("task", "slot")) != "slot":
+        del settings["gamma"]  # actions have consequences here, so the library's discount applies
     settings |= table.get(env_id, {}) | (overrides or {})
+    for name, value in (overrides or {}).items():  # Stable-Baselines3 would fail on these only once it is training
+        if name in _COUNTS:
+            _checks.integer(name, value, 1, 2**31)
+        elif name in _RATES:
+            _checks.number(name, value, 0, 1e6)
     default_steps = settings.pop("steps")
     steps = _checks.integer("steps", default_steps if steps is None else steps, 1, 10**12)
     n_envs = _checks.integer("n_envs", settings["n_envs"], 1, 2**16)

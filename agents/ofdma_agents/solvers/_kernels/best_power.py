@@ -24,7 +24,7 @@ from ofdma_gym._kernels.model import CAPACITY, GOODPUT, Link, Model
 Best = tuple[float, float, float, float]
 
 _TOLERANCE = 1e-13
-_MAX_POINTS = 400
+_MAX_POINTS = 3000  # most maxima are proven with under 200
 
 
 @inlined
@@ -97,7 +97,8 @@ def _interval_ceiling(points: np.ndarray, left: int, right: int, price: float) -
 def _subdivide(model: Model, link: Link, price: float, floor: float, low: float, high: float) -> Best:
     """The global maximum over [low, high] for any curve: keep halving the interval with the highest ceiling."""
     points = np.empty((_MAX_POINTS, 4))
-    neighbour, ceilings = np.ones(_MAX_POINTS, np.int64), np.empty(_MAX_POINTS)  # of the interval to a point's right
+    neighbour, ceilings = np.empty(_MAX_POINTS, np.int64), np.empty(_MAX_POINTS)  # of the interval to a point's right
+    neighbour[0] = 1
     best_power, best_value, response, left, bound = low, -math.inf, 0.0, 0, math.inf
     for i in range(_MAX_POINTS):
         power = low if i == 0 else high if i == 1 else (points[left, 0] + points[neighbour[left], 0]) / 2

@@ -101,6 +101,12 @@ def first_price(problem: Problem) -> float:
 
 
 @inlined
+def _dual(response: Response, budget: float) -> float:
+    """D(μ) as far as the choice attains it. The margin counts, since a large choice can make it a large part."""
+    return response.utility + MARGIN * abs(response.utility) + response.price * (budget - response.spent)
+
+
+@inlined
 def _outward(last: Response, budget: float, damping: float, longest: float) -> float:
     """The next price while the optimum is not yet bracketed: Newton's method on log(spent) against log μ."""
     step = -longest
@@ -175,10 +181,8 @@ def search(problem: Problem, price: float) -> tuple[np.ndarray, np.ndarray, floa
         if under.price >= 0:
             weight = (budget - under.spent) / (over.spent - under.spent) if bracketed else 0.0
             attained = under.utility + weight * (over.utility - under.utility)
-            dual = under.utility + under.price * (budget - under.spent)
-            if bracketed:
-                dual = min(dual, over.utility + over.price * (budget - over.spent))
-            if dual - attained <= _GAP * abs(attained) or price < 1e-150:
+            dual = min(_dual(under, budget), _dual(over, budget) if bracketed else math.inf)
+            if dual - attained <= (_GAP + MARGIN) * abs(attained) or price < 1e-150:
                 break
         if bracketed:
             price = _inward(over, under, budget, same_options(over_choice, under_choice))

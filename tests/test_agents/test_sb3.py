@@ -1,0 +1,126 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import A2C, PPO, SAC, TD3
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+from ofdma_agents import evaluate, make_agent
+from ofdma_agents._runs import pretrained_folder, read_run
+from ofdma_agents.sb3 import OFDMAVecEnv, SharedPolicy
+from ofdma_gym import ENV_IDS
+
+SMALL = "OFDMA-SRA-Small-v0"
+
+
+def scrambled_policy(env):
+    torch.manual_seed(0)
+    policy = SharedPolicy(env.observation_space, env.action_space, lambda _: 0.0)
+    for parameter in policy.parameters():
+        parameter.data += 0.1 * torch.randn_like(parameter)
+    return policy
+
+
+def assert_trains(model, steps):
+    before = model.policy.parameters_to_vector()
+    after = model.learn(steps).policy.parameters_to_vector()
+    assert np.isfinite(after).all()
+    assert (before != after).any()
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("policy", ["MlpPolicy", SharedPolicy])
+def test_ppo_trains_on_every_id(env_id, policy):
+    assert_trains(PPO(policy, gym.make(env_id), n_steps=104, batch_size=104, n_epochs=1, seed=0), 104)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "options"),
+    [(A2C, {}), (SAC, {"buffer_size": 99, "learning_starts": 5}), (TD3, {"buffer_size": 99, "learning_starts": 5})],
+)
+def test_other_stock_algorithms_train_from_the_id(algorithm, options):
+    assert_trains(algorithm("MlpPolicy", "OFDMA-SRA-v0", seed=0, **options), 10)
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_the_vec_env_plays_what_sb3s_own_plays(env_id):
+    ours, theirs = OFDMAVecEnv(env_id, 2), DummyVecEnv([lambda: Monitor(gym.make(env_id))] * 2)
+    assert ours.seed(3) == theirs.seed(3)
+    np.testing.assert_array_equal(ours.reset(), theirs.reset())
+    for _ in range(103):
+        actions = np.array([ours.action_space.sample() for _ in range(2)])
+        results = ours.step(actions), theirs.step(actions)
+        episodes = [[info.pop("episode", {"r": 0, "l": 0}) for info in result[3]] for result in results]
+        np.testing.assert_equal(results[0], results[1])
+        assert (episodes[0][1]["r"], episodes[0][1]["l"]) == pytest.approx(
+            (episodes[1][1]["r"], episodes[1][1]["l"]), abs=1e-5
+        )
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_the_shared_policy_is_equivariant(env_id):
+    env = gym.make(env_id).unwrapped
+    env.reset(seed=0)
+    observation, policy, layout = (
+        env.step(env.action_space.sample())[0],
+        scrambled_policy(env),
+        env.observation_space.layout,
+    )
+    rng = np.random.default_rng(0)
+    rows, users = rng.permutation(layout.n_subchannels), rng.permutation(layout.n_users)
+    gain, variance, weight, state = (block[0] for block in layout.split(observation[None]))
+    state = np.append(state[0], state[1:][users]) if layout.task == "fair" else state
+    blocks = gain[rows][:, users], variance[rows if len(variance) > 1 else [0]][:, users], weight[users], state
+    relabelled = np.concatenate([block.ravel() for block in blocks])
+    before, after = (env.decode(policy.predict(one, deterministic=True)[0]) for one in (observation, relabelled))
+    np.testing.assert_array_equal(users[after.user[:, 0]], before.user[rows, 0])
+    np.testing.assert_array_equal(after.mcs, before.mcs[rows])
+    np.testing.assert_allclose(after.power, before.power[rows], rtol=1e-3)
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_a_stored_action_has_the_probability_that_it_was_drawn_with(env_id):
+    env = OFDMAVecEnv(env_id, 16)
+    policy, observations = scrambled_policy(env), torch.tensor(env.reset())
+    actions, values, log_probability = policy(observations)
+    again = policy.evaluate_actions(observations, actions)
+    torch.testing.assert_close(again[:2], (values, log_probability), atol=0.01, rtol=0)
+
+
+@pytest.mark.parametrize("policy", ["MlpPolicy", SharedPolicy])
+def test_a_users_zip_scores_as_the_model_does(tmp_path, policy):
+    model = PPO(policy, gym.make(SMALL), n_steps=64, seed=0).learn(64)
+    model.save(tmp_path / "model.zip")
+    scores = evaluate(
+        SMALL, [model, PPO.load(tmp_path / "model.zip"), tmp_path / "model.zip"], slots=20, trust_zip=True
+    ).agents
+    assert len(scores) == 3
+    assert len({score.utility for score in scores.values()}) == 1
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_the_shipped_policy_beats_equal_power(env_id):
+    assert evaluate(env_id, "pretrained", slots=400, seed=1).agents["pretrained"].gap_closed > 0.6
+    run = read_run(pretrained_folder(gym.make(env_id)))
+    assert run.command.startswith(f"ofdma-gym train {env_id} ")
+
+
+@pytest.mark.parametrize(("n_subchannels", "n_users"), [(128, 32), (25, 8)])
+def test_the_shipped_weights_run_at_other_sizes(n_subchannels, n_users):
+    report = evaluate(agents="pretrained", slots=200, seed=1, n_subchannels=n_subchannels, n_users=n_users)
+    assert report.agents["pretrained"].fraction_of_bound > 0.995
+
+
+def test_shipped_policies_are_small():
+    files = pretrained_folder(gym.make(SMALL)).parent.glob("*/*")
+    assert 0 < sum(path.stat().st_size for path in files) < 2e6
+
+
+def test_a_learned_policy_uses_neither_the_utility_nor_the_mcs_table():
+    qam = gym.make(SMALL).unwrapped
+    other = gym.make(SMALL, utility="logarithmic", mcs={"a": 50, "b": list(range(15, 0, -1)), "rate": 1})
+    observation, _ = qam.reset(seed=0)
+    np.testing.assert_array_equal(*(make_agent("pretrained", env).predict(observation)[0] for env in (qam, other)))
+    with pytest.raises(ValueError, match="as many MCSs"):
+        make_agent("pretrained", gym.make(SMALL, mcs="nr"))

@@ -1,0 +1,142 @@
+import json
+import pickle
+import shlex
+import signal
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+from commands import start, wait_until
+from ofdma_agents import evaluate, make_agent
+from ofdma_agents._runs import read_tensors
+from ofdma_experiments._training import model as models
+from ofdma_experiments._training.curve import read_curve
+from ofdma_experiments._training.plan import plan_run
+
+SMALL = "OFDMA-SRA-Small-v0"
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "a2c"])
+def test_the_shared_policy_learns(cli, algorithm):
+    assert cli("train", SMALL, "--algo", algorithm, "--steps", 80_000, "--out", "run")[0] == 0
+    regrets = read_curve(Path("run"))["regret"]
+    assert regrets[-1] < regrets[0] / 20
+    assert evaluate(SMALL, "run", slots=500).agents["run"].gap_closed > 0.5
+
+
+def test_quickstart(cli):
+    for folder in ("runs/quickstart", "runs/quickstart-2"):
+        status, out, error = cli("quickstart", "--steps", 1024, "--slots", 10)
+        assert status == 0
+        assert all(word in out for word in ("trained policy", "exact-dsra", "regret", folder))
+        assert "training 100%" in error
+        assert set(contents(folder)) == {"run.json", "policy.safetensors", "progress.csv", "learning_curve.png"}
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "a2c", "sac", "td3"])
+def test_a_stock_run_loads_without_pickle_and_scores_what_it_logged(cli, monkeypatch, algorithm):
+    assert cli("train", SMALL, "--algo", algorithm, "--policy", "mlp", "--steps", 110, "--out", "run")[0] == 0
+    env = gym.make(SMALL)
+    with monkeypatch.context() as patch:
+        for module, name in ((pickle, "load"), (pickle, "loads"), (pickle, "Unpickler"), (torch, "load")):
+            patch.setattr(module, name, None)
+        agent = make_agent("run", env)
+    scorer = models.validation(gym.make(SMALL))
+    assert scorer.score(agent).utility == read_curve(Path("run"))["utility"][-1]
+    with pytest.raises(ValueError, match="same sizes"):
+        make_agent("run", gym.make("OFDMA-SRA-v0"))
+
+
+@pytest.mark.parametrize(("algorithm", "policy"), [("ppo", "shared"), ("a2c", "mlp"), ("sac", "mlp"), ("td3", "mlp")])
+def test_a_checkpoint_holds_the_whole_model(tmp_path, algorithm, policy):
+    run = plan_run(SMALL, {}, algorithm, policy)
+    models.save_checkpoint(tmp_path / "first", models.build(run, 0).learn(110), {})
+    saved, fresh = read_tensors(tmp_path / "first")[0], models.build(run, 110)
+    models.restore(fresh, saved)
+    models.save_checkpoint(tmp_path / "second", fresh, {})
+    assert any("optimizer" in name for name in saved)
+    np.testing.assert_equal(read_tensors(tmp_path / "second")[0], saved)
+
+
+def test_the_recorded_command_repeats_the_run(cli):
+    np.save("my trace;.npy", np.random.default_rng(0).normal(size=(30, 4, 4)).view(complex))
+    cli(
+        "train",
+        "--trace",
+        "my trace;.npy",
+        "--steps",
+        2000,
+        "--seed",
+        3,
+        "--hyper",
+        "ent_coef=0",
+        "--out",
+        "first",
+        "--tensorboard",
+    )
+    run = json.loads(Path("first/run.json").read_text())
+    assert (run["format_version"], run["seed"], run["hyperparameters"]["ent_coef"]) == (1, 3, 0)
+    assert "torch" in run["versions"]
+    assert b"validation/regret" in next(Path("first/tensorboard").iterdir()).read_bytes()
+    hint = cli(*shlex.split(run["command"])[1:], "--out", "second")[1].partition("with: ofdma-gym")[2]
+    assert Path("first/policy.safetensors").read_bytes() == Path("second/policy.safetensors").read_bytes()
+    here, elsewhere = cli(*shlex.split(hint), "--json")[1], start(*shlex.split(hint), "--json").communicate()[0]
+    assert len({next(iter(json.loads(out)["agents"].values()))["utility"] for out in (here, elsewhere)}) == 1
+
+
+def test_no_run_is_overwritten_unasked(cli):
+    words = "train", SMALL, "--steps", 512, "--out", "run"
+    cli(*words)
+    Path("run/notes.txt").write_text("mine")
+    before = contents("run")
+    assert "holds a run" in cli(*words)[2]
+    assert "cannot resume" in cli(*words, "--resume", "--seed", 1)[2]
+    assert cli(*words, "--overwrite", "--set", "n_users=0")[0] == 1
+    assert cli(*words, "--resume")[0] == 0
+    assert contents("run") == before
+    assert cli(*words, "--overwrite", "--seed", 1)[0] == 0
+    assert contents("run")["policy.safetensors"] != before["policy.safetensors"]
+    assert Path("run/notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_run_resumes(cli, how):
+    process = start("train", SMALL, "--steps", 40_000, "--out", "run")
+    wait_until(lambda: Path("run/progress.csv").exists() and len(read_curve(Path("run"))["steps"]) > 3, process)
+    process.send_signal(how)
+    error = process.communicate()[1]
+    assert how == signal.SIGKILL or (process.returncode, "Traceback" in error, "interrupted" in error) == (
+        130,
+        False,
+        True,
+    )
+    assert "--resume" in cli("evaluate", SMALL, "--agent", "run")[2]
+    kept = read_tensors(Path("run/checkpoint.safetensors"))[1]["rows"]
+    assert cli("train", "--resume", "--out", "run")[0] == 0
+    curve = read_curve(Path("run"))
+    assert curve["regret"][: len(kept)] == [row["regret"] for row in kept]
+    assert (np.diff(curve["steps"]) > 0).all()
+    assert 40_000 <= curve["steps"][-1] < 41_000
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "cause"),
+    [
+        ("run.json", lambda text: text.replace(b'"format_version": 1', b'"format_version": 2'), "format version 2"),
+        ("run.json", lambda text: text[:40], "not JSON"),
+        ("run.json", lambda text: text.replace(b'"seed"', b'"sed"'), "seed is missing"),
+        ("policy.safetensors", lambda tensors: tensors[:-9], "damaged"),
+        ("policy.safetensors", lambda tensors: tensors[:-4] + b"\xff" * 4, "NaN"),
+    ],
+)
+def test_a_damaged_run_is_named(cli, name, damage, cause):
+    cli("train", SMALL, "--steps", 1, "--out", "run")
+    Path("run", name).write_bytes(damage(Path("run", name).read_bytes()))
+    assert cause in cli("evaluate", SMALL, "--agent", "run")[2]
