@@ -35,7 +35,7 @@ class EstimateAsTruth(Allocator):
 
 
 class FixedPowerRandomUser(Allocator):
-    """The paper's FP-RUS: P/N to a random user, with the MCS that has the most goodput on that user's average channel."""
+    """The paper's FP-RUS: P/N to a random user, with the MCS of most goodput on that user's average channel."""
 
     def __init__(self, env: Any, seed: int = 0, threads: int = 1) -> None:
         super().__init__(env, seed)  # on one thread, so that its draws come in one order

@@ -4,23 +4,23 @@ import csv
 import io
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-from ofdma_agents._runs import write_atomically
 from ofdma_agents._scoring.scores import printable
 
 
-def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     page = io.StringIO()
     writer = csv.DictWriter(page, list(rows[0]) if rows else [], lineterminator="\n")
     writer.writeheader()
     writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)
-    write_atomically(path, page.getvalue())
+    return page.getvalue()
 
 
 def _inert(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
+    """Numbers lose their rounding noise. A spreadsheet would run text that starts like a formula."""
+    if isinstance(value, float):
+        return f"{value:.9g}"
     if not isinstance(value, str):
         return value
     return "'" + printable(value) if value.lstrip().startswith(("=", "+", "-", "@")) else printable(value)

@@ -91,7 +91,7 @@ class Simulation:
             raise ValueError("the fair task has its own objective, so it needs utility='goodput' and no weights")
 
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
-        """Start an episode in each environment. Each source of chance gets a stream of its own, so none shifts another."""
+        """Start an episode in each environment. Each source of chance has its own stream, so none shifts another."""
         channels, pilots, decoders = zip(
             *(generator.bit_generator.random_raw(3).tolist() for generator in generators), strict=True
         )

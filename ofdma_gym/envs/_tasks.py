@@ -20,7 +20,7 @@ class SlotTask:
         self.slots_left = self._settings.horizon  # only a sequential task counts down
 
     def settle(self, parts: np.ndarray, expected: np.ndarray, paid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The expected and the paid reward, from what each user earned, as (B, K), in expectation and in the reward mode."""
+        """The expected and the paid reward, from each user's earnings (B, K) in expectation and in the reward mode."""
         reward = np.add.reduce(expected, axis=1) / self._n_subchannels
         return reward, reward.copy() if paid is expected else paid.sum(axis=1) / self._n_subchannels
 

@@ -18,7 +18,7 @@ def without_times(report):
     return content
 
 
-# From a separate implementation: the bound and the perfect-CSI bound, each with its standard error, and equal power's ratio.
+# From a separate implementation: both bounds, each with its standard error, and equal power's fraction.
 @pytest.mark.parametrize(
     ("keywords", "slots", "bound", "perfect", "equal_power"),
     [

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ofdma_agents import evaluate
-from ofdma_experiments._cli import app
+from ofdma_experiments._cli.app import app
 
 SMALL = "OFDMA-SRA-Small-v0"
 

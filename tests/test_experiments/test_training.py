@@ -49,7 +49,7 @@ def test_a_stock_run_loads_without_pickle_and_scores_what_it_logged(cli, monkeyp
             patch.setattr(module, name, None)
         agent = make_agent("run", env)
     scorer = models.validation(gym.make(SMALL))
-    assert scorer.score(agent).utility == read_curve(Path("run"))["utility"][-1]
+    assert scorer.score(agent).utility == pytest.approx(read_curve(Path("run"))["utility"][-1], rel=1e-8)
     with pytest.raises(ValueError, match="same sizes"):
         make_agent("run", gym.make("OFDMA-SRA-v0"))
 
@@ -121,7 +121,7 @@ def test_a_stopped_run_resumes(cli, how):
     kept = read_tensors(Path("run/checkpoint.safetensors"))[1]["rows"]
     assert cli("train", "--resume", "--out", "run")[0] == 0
     curve = read_curve(Path("run"))
-    assert curve["regret"][: len(kept)] == [row["regret"] for row in kept]
+    assert curve["regret"][: len(kept)] == pytest.approx([row["regret"] for row in kept], rel=1e-8)
     assert (np.diff(curve["steps"]) > 0).all()
     assert 40_000 <= curve["steps"][-1] < 41_000
 

@@ -10,7 +10,7 @@ from ofdma_agents._batches import checked_threads
 from ofdma_agents._envs import scoring_env, simulation_of
 from ofdma_agents._names import adopt, make_agent, standard_agents
 from ofdma_agents._scoring.scorer import Scorer, episode_lengths
-from ofdma_agents._scoring.scores import Report
+from ofdma_agents._scoring.scores import Report, Score
 from ofdma_agents._seeds import MAX_SEED, Purpose
 from ofdma_gym import _checks
 
@@ -49,7 +49,8 @@ def evaluate(
         else adopt(agent, env)
         for name, agent in _by_name(standard_agents(env) if agents is None else agents).items()
     }
-    scorer, scores = Scorer(env, Purpose.EVALUATION, seed, lengths, threads), {}
+    scorer = Scorer(env, Purpose.EVALUATION, seed, lengths, threads)
+    scores: dict[str, Score] = {}
     for name, agent in players.items():
         if progress:
             progress((len(scores) + 3) / (len(players) + 3))  # the scorer has made three passes of its own

@@ -75,7 +75,7 @@ class Report:
             [
                 *lines,
                 "",
-                f"Bound {self.bound:.5g}, and {self.perfect_csi_bound:.5g} with perfect CSI. Means of {self.slots} slots.",
+                f"Bound {self.bound:.5g}, and {self.perfect_csi_bound:.5g} with perfect CSI, over {self.slots} slots.",
                 f"± is the longer side of a 95% paired bootstrap interval over {self.episodes} episodes."
                 if self.episodes > 1
                 else "Intervals need more than one episode.",

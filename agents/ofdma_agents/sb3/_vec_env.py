@@ -55,7 +55,8 @@ class OFDMAVecEnv(VecEnv):
         self._env.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
-        return self._env.render() or [None] * self.num_envs
+        frames: Any = self._env.render()
+        return frames or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]

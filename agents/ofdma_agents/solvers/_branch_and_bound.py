@@ -112,7 +112,7 @@ def _branch(node: _Node, incumbent: float) -> list[Problem] | None:
 
 
 def _promising(node: _Node, incumbent: float) -> np.ndarray:
-    """The options whose loss at the best price is within the gap: forcing any other takes the dual under the incumbent."""
+    """The options whose loss at the best price is within the gap. Any other takes the dual under the incumbent."""
     over, under = (choice[:, VALUE] - node.price * choice[:, CHOSEN_POWER] for choice in (node.over, node.under))
     attained = np.maximum(over, under)
     # node.bound may come from an ancestor's price, so the dual at this price is summed again from proven ceilings.
@@ -136,7 +136,9 @@ def _twins(problem: Problem, subchannel: np.ndarray, keep: np.ndarray, n: int) -
     def open_options(i: int) -> np.ndarray:
         return problem.options[keep & (subchannel == i)][:, [OPTION_USER, OPTION_MCS]]
 
-    return np.array([i for i in np.flatnonzero(same) if i == n or np.array_equal(open_options(i), open_options(n))])
+    return np.array(
+        [i for i in np.flatnonzero(same).tolist() if i == n or np.array_equal(open_options(i), open_options(n))]
+    )
 
 
 def _split_power(node: _Node, problem: Problem, n: int, twins: np.ndarray) -> list[Problem]:

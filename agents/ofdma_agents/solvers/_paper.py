@@ -1,4 +1,4 @@
-"""The paper's algorithms step by step (its Table I, and the two that it compares with), and its bounds on their gaps."""
+"""The paper's algorithms step by step (its Table I, and the two that it compares with), and its gap bounds."""
 
 import math
 from typing import NamedTuple
@@ -166,11 +166,8 @@ def dsra_gap_bound(slot: Slot) -> float:
     if not _concave(slot):
         raise ValueError("the paper's DSRA bound needs a ≤ 1: for coded MCSs, use the solution's upper_bound − utility")
     problem = problem_of(slot)
-    over, under, _, price, _, _ = search(problem, 0.0)
-    if (over[:, ROW] == under[:, ROW]).all():
-        return 0.0
-    # The search may stop with one end still far off, so the choices are taken just either side of μ*.
-    over, under, _ = _bisect(problem, *_bracket(slot), 1e-12 * price)
+    # The fast search may stop with one end still far off, so the choices are taken just either side of its μ*.
+    over, under, _ = _bisect(problem, *_bracket(slot), 1e-12 * search(problem, 0.0)[3])
     if (over.choice[:, ROW] == under.choice[:, ROW]).all():
         return 0.0
     idle = (problem.options[:, OPTION_USER] < 0).any()  # an idle subchannel has no slope to use spare power on

@@ -21,6 +21,7 @@ def on_processes(jobs: Sequence[Job], n_processes: int) -> Outcomes:
     working: dict[Any, Job] = {}
     try:
         while waiting or working:
+            pipe: Any
             while waiting and len(working) < n_processes:
                 pipe = next((pipe for pipe in processes if pipe not in working), None)
                 if pipe is None:
@@ -29,9 +30,10 @@ def on_processes(jobs: Sequence[Job], n_processes: int) -> Outcomes:
                     far_end.close()
                 working[pipe] = waiting.popleft()
                 pipe.send(working[pipe])
-            for pipe in wait(list(working)):  # type: ignore[assignment]
+            ready: list[Any] = wait(list(working))
+            for pipe in ready:
                 try:
-                    outcome = pipe.recv()  # type: ignore[union-attr]
+                    outcome = pipe.recv()
                 except (EOFError, OSError):
                     process = processes.pop(pipe)
                     process.join()

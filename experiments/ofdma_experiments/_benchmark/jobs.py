@@ -80,13 +80,16 @@ def plan_jobs(
     steps: int | None,
     trust_zip: bool,
 ) -> list[Job]:
-    """With no `ids`, all of them. `only` picks among the protocol's agents. None leaves a figure as the protocol has it."""
+    """No `ids` means all. `only` picks among the protocol's agents. None leaves a figure as the protocol has it."""
     seeds = _checks.integer("seeds", PROTOCOL["training_seeds"] if seeds is None else seeds, 1, 1000)
     slots = _checks.integer("slots", PROTOCOL["slots"] if slots is None else slots, 1, MAX_SLOTS)
     for name in only:
         _checks.choice(
             "agent of the protocol", name, [*AGENT_NAMES[:-1], *(one["name"] for one in PROTOCOL["learners"])]
         )
+    for name in own_agents:
+        if ":" not in name and not Path(name).exists():
+            _checks.choice("agent or run folder", name, AGENT_NAMES)
     learners = [one for one in PROTOCOL["learners"] if train and (not only or one["name"] in only)]
     tasks = [Task(env_id, env_id, {}) for env_id in dict.fromkeys(map(known_id, ids or ENV_IDS))]
     if trace_keywords:

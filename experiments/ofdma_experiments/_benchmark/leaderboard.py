@@ -14,7 +14,7 @@ from ofdma_agents._scoring.scores import printable, with_interval
 from ofdma_experiments._benchmark.store import FORMAT_VERSION
 from ofdma_experiments._benchmark.summary import summarise
 from ofdma_experiments._plots import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, save_figure
-from ofdma_experiments._tables import markdown_table, markdown_text, write_csv
+from ofdma_experiments._tables import as_csv, markdown_table, markdown_text
 
 Row = dict[str, Any]
 
@@ -33,7 +33,7 @@ def write_leaderboard(out: Path, results: Sequence[Row], errors: dict[str, str],
     write_json(
         out / "results.json", FORMAT_VERSION, {"protocol": protocol, "rows": rows, "failed": errors, "jobs": results}
     )
-    write_csv(out / "results.csv", rows)
+    write_atomically(out / "results.csv", as_csv(rows))
     tasks = {task: list(group) for task, group in itertools.groupby(rows, key=lambda row: row["task"])}
     page = ["# Leaderboard", _LEGEND.format(**protocol)]
     if tasks:

@@ -21,7 +21,7 @@ _CAUSAL_BASELINES = ("power-price", "gradient-dsra", "proportional-fair", "round
 
 
 def summarise(results: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Rows by task, best first. `x_low` and `x_high` bound a 95% interval: over seeds if several, else over episodes."""
+    """Rows by task, best first. `x_low` to `x_high` is a 95% interval: over seeds if several, else over episodes."""
     tasks: dict[str, dict[str, list[tuple[dict[str, Any], Any]]]] = {}
     for result in results:
         for score in result["scores"]:

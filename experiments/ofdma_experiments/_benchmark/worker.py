@@ -49,7 +49,7 @@ def do_job(job: Job, files: dict[str, bytes]) -> Outcome:
 
 
 def _do(job: Job, scratch: Path) -> Outcome:
-    trace = {"trace": str(path) for path in scratch.glob("trace/*")}
+    trace = next(({"trace": str(path)} for path in scratch.glob("trace/*")), {})
     agent = next((str(path) for path in scratch.glob("agent*")), job.agent)
     result: dict[str, Any] = {"agent": job.agent, "training": None, "versions": package_versions(), "scores": []}
     if job.run:

@@ -1,48 +1,35 @@
-"""The `ofdma-gym` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+"""The `ofdma-gym` command. This module imports nothing heavy, so that Ctrl-C is handled from the start."""
 
+import io
+import os
 import sys
+from typing import Any
 
-import typer
-
-from ofdma_agents._scoring.scores import printable
-from ofdma_experiments._cli import learning, measuring
-
-app = typer.Typer(
-    help="Train and score OFDMA schedulers against a proven optimum.",
-    epilog="Example: ofdma-gym quickstart",
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-)
-for command in (
-    learning.quickstart,
-    measuring.evaluate,
-    learning.train,
-    learning.benchmark,
-    measuring.render,
-    measuring.fit_mcs,
-    measuring.reproduce,
-    measuring.speed,
-):
-    app.command()(command)
+_INTERRUPTED = 130
+_FAREWELL = "ofdma-gym: interrupted. Finished work is kept."
 
 
 def main(arguments: list[str] | None = None) -> int:
-    """Bad input ends in one line on standard error. A bug still ends in a traceback."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a table still prints where the encoding lacks ± or µ
+    hook = sys.unraisablehook
+
+    def leave_if_interrupted(unraisable: Any) -> None:
+        # Inside a callback of numba's compiler, Python would swallow the interrupt. All files are written atomically.
+        if unraisable.exc_type is KeyboardInterrupt:
+            print(_FAREWELL, file=sys.stderr, flush=True)
+            os._exit(_INTERRUPTED)
+        hook(unraisable)
+
+    sys.unraisablehook = leave_if_interrupted
     try:
-        status = app(arguments or ["--help"], prog_name="ofdma-gym", standalone_mode=False) or 0
-    except (KeyboardInterrupt, typer.Abort):
-        status = 130
-    except Exception as error:
-        if hasattr(error, "format_message"):  # a mistake in the options
-            message, status = error.format_message(), 2
-        elif isinstance(error, ValueError | OSError | ImportError):
-            message, status = str(error), 1
-        else:
-            raise
-        print(f"ofdma-gym: error: {printable(message)}", file=sys.stderr)
-        return status
-    if status == 130:
-        print("ofdma-gym: interrupted. Finished work is kept.", file=sys.stderr)
+        from ofdma_experiments._cli.app import run
+
+        status = run(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
+        status = _INTERRUPTED
+    finally:
+        sys.unraisablehook = hook
+    if status == _INTERRUPTED:
+        print(_FAREWELL, file=sys.stderr)
     return status

@@ -7,9 +7,10 @@ from pathlib import Path
 from ofdma_agents._batches import checked_threads
 from ofdma_agents._runs import write_atomically, write_json
 from ofdma_experiments._reproduce import convergence, goodput, prices, pricing
-from ofdma_experiments._reproduce.figures import Row, as_csv, as_png
+from ofdma_experiments._reproduce.figures import Row, as_png
 from ofdma_experiments._reproduce.sampling import MAX_REALISATIONS, SEED, Sampler
 from ofdma_experiments._reproduce.stated import comparison
+from ofdma_experiments._tables import as_csv
 from ofdma_gym import _checks
 
 FORMAT_VERSION = 1

@@ -1,11 +1,10 @@
 """A figure as data, and its two files."""
 
-import csv
 import io
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import figure as matplotlib_figure
@@ -13,18 +12,19 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
+from ofdma_experiments._plots import BLUE, GREEN, PURPLE, RED
 from ofdma_experiments._reproduce.sampling import Sampler
 
 Row = dict[str, float]
 
 _ROUNDING = 1e-12  # a logarithmic axis leaves out what is under this
 
-# Okabe and Ito's colours. The line and the marker differ too, so that curves which coincide both show.
+# The line and the marker differ as well as the colour, so that curves which coincide both show.
 _STYLES = (
-    ("#0072B2", "-", "o"),
-    ("#D55E00", "--", "x"),
-    ("#009E73", "-.", "s"),
-    ("#CC79A7", ":", "^"),
+    (BLUE, "-", "o"),
+    (RED, "--", "x"),
+    (GREEN, "-.", "s"),
+    (PURPLE, ":", "^"),
     ("#000000", ":", "+"),
 )
 
@@ -58,15 +58,6 @@ class Figure:
 
     def points(self, quick: bool) -> tuple[float, ...]:
         return self.quick_sweep if quick and self.is_average else self.sweep
-
-
-def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    for row in rows:
-        writer.writerow({name: f"{value:.9g}" if isinstance(value, float) else value for name, value in row.items()})
-    return text.getvalue()
 
 
 def as_png(figure: Figure, rows: Sequence[Row], realisations: int) -> bytes:

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from ofdma_agents import _runs
 from ofdma_agents._runs import Run
 from ofdma_agents.sb3._loading import PolicyAgent
-from ofdma_experiments._tables import write_csv
+from ofdma_experiments._tables import as_csv
 from ofdma_experiments._training import model as models
 from ofdma_experiments._training.plan import package_versions
 
@@ -117,7 +117,7 @@ class _Recorder(BaseCallback):
             "equal_power": scorer.mean(scorer.equal_power.utility),
         }
         self._rows.append(row)
-        write_csv(self._folder / _runs.LOG_FILE, self._rows)
+        _runs.write_atomically(self._folder / _runs.LOG_FILE, as_csv(self._rows))
         for name in ("utility", "regret"):
             self.model.logger.record(f"validation/{name}", row[name])
         self.model.logger.dump(self.model.num_timesteps)

@@ -37,7 +37,7 @@ def build(run: Run, resumed_at: int) -> BaseAlgorithm:
         options["action_noise"] = NormalActionNoise(centre, centre + options["action_noise"])
     seed = int(np.random.SeedSequence([run.seed, resumed_at]).generate_state(1)[0])
     try:
-        model = algorithm_class(run.algorithm)(policy_class(run), env, seed=seed, device="cpu", **options)  # type: ignore[call-arg]
+        model = algorithm_class(run.algorithm)(policy_class(run), env, seed=seed, device="cpu", **options)
     except (AssertionError, TypeError, ZeroDivisionError) as error:
         raise ValueError(f"{run.algorithm} refuses these settings: {error}") from error
     env.seed_each(
@@ -47,7 +47,7 @@ def build(run: Run, resumed_at: int) -> BaseAlgorithm:
 
 
 def validation(env: Any) -> Scorer:
-    """The learning curve's episodes. They are neither trained on nor used for scores, though a trace's span is shared with training."""
+    """The learning curve's episodes, on seeds of their own. Of a trace they play the training span."""
     layout = simulation_of(env).layout
     count = max(min(_VALIDATION_EPISODES, 2**18 // (layout.n_subchannels * layout.n_users)), 1)
     return Scorer(env, Purpose.VALIDATION, 0, episode_lengths(env, _VALIDATION_SLOTS).repeat(count))

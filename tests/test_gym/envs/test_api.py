@@ -114,5 +114,8 @@ def test_a_bad_action_is_refused_and_changes_nothing(env_id):
 
 
 def test_importing_is_light_and_needs_no_import_statement():
-    code = "import sys, gymnasium; gymnasium.make('ofdma_gym:OFDMA-SRA-v0'); import ofdma_agents; print({'torch', 'matplotlib'} & set(sys.modules))"
+    code = (
+        "import sys, gymnasium; gymnasium.make('ofdma_gym:OFDMA-SRA-v0')\n"
+        "import ofdma_agents; print({'torch', 'matplotlib'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -22,7 +22,7 @@ def solve_slots(
 ) -> None:
     """Fill rows `first` to `end` of the zeroed `parts` and `totals`. Equal power has no bound and no price."""
     for slot in range(first, end):
-        options, starts = list_options(model, slot, np.bool_(True))
+        options, starts = list_options(model, slot, True)
         problem = Problem(model, slot, budgets[slot], options, starts, np.empty((0, 2)))
         if method == EQUAL_POWER:
             choice = np.empty((len(starts) - 1, 3))
@@ -35,7 +35,7 @@ def solve_slots(
         if method == SHARED:
             totals[slot, UTILITY] = share_time(problem, over, under, weight, parts[slot])
         else:
-            totals[slot, UTILITY] = round_off(problem, over, under, price, np.bool_(False), parts[slot])
+            totals[slot, UTILITY] = round_off(problem, over, under, price, False, parts[slot])
 
 
 @kernel

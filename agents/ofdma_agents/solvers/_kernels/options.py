@@ -137,7 +137,8 @@ def list_options(model: Model, slot: int, prune: bool) -> tuple[np.ndarray, np.n
                 strongest[group[k]] = k
         row = starts[n] + idles
         options[starts[n], OPTION_USER] = -1
-        for k in strongest:
+        for g in range(n_groups):
+            k = strongest[g]
             for m in range(n_mcs):
                 link = link_of(model, slot, n, k, m)
                 options[row, OPTION_USER], options[row, OPTION_MCS] = k, m

@@ -50,7 +50,9 @@ def respond(problem: Problem, price: float, previous: np.ndarray, choice: np.nda
         if len(problem.power_limits):
             low, high = problem.power_limits[n, 0], problem.power_limits[n, 1]
         first = int(previous[n, ROW])
-        if first < 0:
+        if first < 0 and n > 0:  # neighbouring subchannels tend to choose alike
+            first = min(starts[n] + int(choice[n - 1, ROW]) - starts[n - 1], starts[n + 1] - 1)
+        elif first < 0:
             first, highest = starts[n], -math.inf
             for row in range(starts[n], starts[n + 1]):
                 if ceiling(options, row, price) > highest:
