@@ -22,17 +22,13 @@ class Allocation:
 
     def __post_init__(self) -> None:
         for name in ("user", "mcs", "share", "power"):
-            object.__setattr__(self, name, np.asarray(getattr(self, name)))
+            if not isinstance(field := getattr(self, name), np.ndarray):
+                object.__setattr__(self, name, np.asarray(field))
 
 
 def unpack(parts: np.ndarray) -> Allocation:
     """An allocation from the (N, 2, 4) array that kernels use."""
-    return Allocation(
-        parts[..., USER].astype(np.int64),
-        parts[..., MCS].astype(np.int64),
-        parts[..., SHARE].copy(),
-        parts[..., POWER].copy(),
-    )
+    return Allocation(parts[..., USER].astype(np.int64), parts[..., MCS].astype(np.int64), parts[..., SHARE], parts[..., POWER])
 
 
 def pack(allocation: Allocation, n_subchannels: int, n_users: int, n_mcs: int) -> np.ndarray:

@@ -12,12 +12,10 @@ def laplace(m: float, v: float, s: float) -> tuple[float, float, float]:
     """1 − E e^(−sγ), with its first two derivatives in s. With d = 1 + s·v, E e^(−sγ) = e^(−s·m/d) / d."""
     shrink = 1 / (1 + s * v)
     exponent = s * m * shrink
-    if exponent < 0.01:
-        lost = -math.expm1(-exponent)
-        kept = 1 - lost
-    else:
-        kept = math.exp(-exponent)
-        lost = 1 - kept
+    kept = math.exp(-exponent)
+    x = min(exponent, 0.01)  # under this, 1 − kept would lose digits, and its series is much faster than expm1
+    series = x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720))))))
+    lost = series if exponent < 0.01 else 1 - kept
     tilted_mean = (m * shrink + v) * shrink
     tilted_variance = (2 * m * shrink + v) * v * shrink * shrink
     transform = kept * shrink

@@ -60,17 +60,25 @@ def decode(actions: np.ndarray, budgets: np.ndarray, n_users: int, n_mcs: int) -
 
 
 @kernel
+def clipped_snr(mean: np.ndarray, power: float) -> np.ndarray:
+    """power × mean as float32, within what an observation can hold. NumPy then takes its logarithm with SIMD."""
+    gains, snr = mean.reshape(mean.size), np.empty(mean.size, np.float32)
+    for i in range(mean.size):
+        snr[i] = min(max(power * gains[i], 1 / _HIGHEST_SNR), _HIGHEST_SNR)
+    return snr
+
+
+@kernel
 def fill_observations(
-    mean: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray, power: float, out: np.ndarray
+    log_snr: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray, power: float, out: np.ndarray
 ) -> None:
-    """Write the four blocks of each observation. The first is left as an SNR, for NumPy's SIMD logarithm to finish."""
-    n_slots, n_subchannels, n_users = mean.shape
-    gains = mean.reshape(n_slots, n_subchannels * n_users)
-    gains_end, state_start = gains.shape[1], out.shape[1] - state.shape[1]
+    """Write the four blocks of each observation."""
+    n_slots, n_users = len(out), len(weight)
+    gains_end, state_start = len(log_snr) // n_slots, out.shape[1] - state.shape[1]
     for slot in range(n_slots):
-        row = out[slot]
+        row, gains = out[slot], log_snr[slot * gains_end :]
         for i in range(gains_end):
-            row[i] = min(max(power * gains[slot, i], 1 / _HIGHEST_SNR), _HIGHEST_SNR)
+            row[i] = gains[i] * np.float32(1 / NATS_PER_UNIT)
         last = entry = 0.0
         for n in range((state_start - gains_end) // n_users - 1):
             for k in range(n_users):

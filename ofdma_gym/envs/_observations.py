@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from ofdma_gym._kernels.slots import NATS_PER_UNIT, OBSERVATION_LIMIT, fill_observations
+from ofdma_gym._kernels.slots import NATS_PER_UNIT, OBSERVATION_LIMIT, clipped_snr, fill_observations
 
 
 class Blocks(NamedTuple):
@@ -60,9 +60,8 @@ def observe(
     layout: Layout, power: float, mean: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray
 ) -> np.ndarray:
     observations = np.empty((len(mean), layout.size), np.float32)
-    fill_observations(mean, variance, weight, state, power, observations)
-    gains = observations[:, : layout.n_subchannels * layout.n_users]
-    np.multiply(np.log(gains, out=gains), 1 / NATS_PER_UNIT, out=gains)
+    snr = clipped_snr(mean, power)
+    fill_observations(np.log(snr, out=snr), variance, weight, state, power, observations)
     return observations
 
 

@@ -99,9 +99,9 @@ def _branch(node: _Node, incumbent: float) -> list[Problem] | None:
         return _split_power(node, restricted(problem, np.flatnonzero(keep)), n, twins)
 
     # Either at most `count` of the twins take the costlier option, or more do. Which of them makes no difference.
-    costlier = problem.options[int(node.over[n, ROW])]
-    is_it = (problem.options[:, OPTION_USER] == costlier[OPTION_USER]) & (
-        problem.options[:, OPTION_MCS] == costlier[OPTION_MCS]
+    costlier = problem.options[:, int(node.over[n, ROW])]
+    is_it = (problem.options[OPTION_USER] == costlier[OPTION_USER]) & (
+        problem.options[OPTION_MCS] == costlier[OPTION_MCS]
     )
     over_count, under_count = (is_it[choice[twins, ROW].astype(np.int64)].sum() for choice in (node.over, node.under))
     count = min(int(under_count + node.weight * (over_count - under_count)), len(twins) - 1)
@@ -134,7 +134,7 @@ def _twins(problem: Problem, subchannel: np.ndarray, keep: np.ndarray, n: int) -
             same &= (array == array[n]).reshape(len(array), -1).all(axis=1)
 
     def open_options(i: int) -> np.ndarray:
-        return problem.options[keep & (subchannel == i)][:, [OPTION_USER, OPTION_MCS]]
+        return problem.options[:, keep & (subchannel == i)][[OPTION_USER, OPTION_MCS]]
 
     return np.array(
         [i for i in np.flatnonzero(same).tolist() if i == n or np.array_equal(open_options(i), open_options(n))]

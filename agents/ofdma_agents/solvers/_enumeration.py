@@ -23,7 +23,7 @@ def water_fill(slot: Slot, user: ArrayLike, mcs: ArrayLike) -> Solution:
     users, schemes = _checks.real_array("user", user, high=n_users - 1), _checks.real_array("mcs", mcs, high=n_mcs - 1)
     if users.shape != (n_subchannels,) or schemes.shape != users.shape or (users % 1).any() or (schemes % 1).any():
         raise ValueError(f"user and mcs must each be {n_subchannels} whole numbers, one for each subchannel")
-    rows = problem.starts[:-1] + (problem.options[0, OPTION_USER] < 0) + users * n_mcs + schemes
+    rows = problem.starts[:-1] + (problem.options[OPTION_USER, 0] < 0) + users * n_mcs + schemes
     return branch_and_bound(restricted(problem, rows.astype(np.int64))).solution()
 
 

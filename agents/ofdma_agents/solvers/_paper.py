@@ -38,8 +38,8 @@ def _concave(slot: Slot) -> bool:
 def price_range(slot: Slot) -> tuple[float, float]:
     """The paper's μ_min and μ_max, between which the best price lies. For coded MCSs μ_min is 0."""
     problem = problem_of(slot, prune=False)
-    slopes = option_curves(problem, slot.power)[problem.options[:, OPTION_USER] >= 0, 1]
-    return float(slopes.min()) if _concave(slot) else 0.0, float(problem.options[:, TOP_PRICE].max())
+    slopes = option_curves(problem, slot.power)[problem.options[OPTION_USER] >= 0, 1]
+    return float(slopes.min()) if _concave(slot) else 0.0, float(problem.options[TOP_PRICE].max())
 
 
 def _bracket(slot: Slot) -> tuple[float, float]:
@@ -170,5 +170,5 @@ def dsra_gap_bound(slot: Slot) -> float:
     over, under, _ = _bisect(problem, *_bracket(slot), 1e-12 * search(problem, 0.0)[3])
     if (over.choice[:, ROW] == under.choice[:, ROW]).all():
         return 0.0
-    idle = (problem.options[:, OPTION_USER] < 0).any()  # an idle subchannel has no slope to use spare power on
+    idle = (problem.options[OPTION_USER] < 0).any()  # an idle subchannel has no slope to use spare power on
     return max(under.price - (0.0 if idle else price_range(slot)[0]), 0.0) * max(slot.power - under.spent, 0.0)

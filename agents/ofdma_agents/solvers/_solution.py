@@ -35,7 +35,7 @@ def problem_of(slot: Slot, prune: bool = True) -> Problem:
 
 def restricted(problem: Problem, rows: np.ndarray) -> Problem:
     """The problem with only these options left. `rows` is ascending, and has at least one on each subchannel."""
-    return problem._replace(options=problem.options[rows], starts=np.searchsorted(rows, problem.starts))
+    return problem._replace(options=problem.options.take(rows, axis=1), starts=np.searchsorted(rows, problem.starts))
 
 
 def subchannel_of(problem: Problem) -> np.ndarray:

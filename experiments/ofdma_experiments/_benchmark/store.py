@@ -12,13 +12,20 @@ from ofdma_experiments._benchmark.jobs import Job
 FORMAT_VERSION = 1
 
 
+def read_result(path: Path) -> dict[str, Any]:
+    result = read_json(path, FORMAT_VERSION)
+    if not {"agent", "training", "scores"} <= result.keys():
+        raise ValueError(f"{path} is damaged: delete it to run its job again")
+    return result
+
+
 def complete(
     jobs: Sequence[Job], out: Path, execute: Callable[[Sequence[Job]], Outcomes], progress: Callable[[float], None]
 ) -> tuple[list[dict[str, Any]], dict[str, str]]:
     """The results of the finished jobs, in the jobs' order, and the errors of the others by key."""
     (out / "jobs").mkdir(parents=True, exist_ok=True)
     paths = {job.key: out / "jobs" / f"{job.key}.json" for job in jobs}
-    results = {key: read_json(path, FORMAT_VERSION) for key, path in paths.items() if path.exists()}
+    results = {key: read_result(path) for key, path in paths.items() if path.exists()}
     pending, errors = [job for job in jobs if job.key not in results], {}
     if pending:
         with contextlib.closing(execute(pending)) as outcomes:

@@ -23,20 +23,27 @@ from ofdma_gym._kernels.model import CAPACITY, GOODPUT, Link, Model
 # the search stopped early because it had proved V(μ) to be under the `floor` that it was given.
 Best = tuple[float, float, float, float]
 
-_TOLERANCE = 1e-13
+_TOLERANCE = 1e-11
 _MAX_POINTS = 3000  # most maxima are proven with under 200
 
 
 @inlined
+def _log_ratio(x: float, y: float) -> float:
+    """ln(x/y), well enough for a Newton step."""
+    half = (x - y) / (x + y)
+    return 2 * half if abs(half) < 0.05 else math.log(x / y)
+
+
+@inlined
 def _first_guess(model: Model, link: Link, options: np.ndarray, row: int, price: float) -> float:
-    if options[row, SEEN_POWER] > 0:
-        moved = 2 * (price - options[row, SEEN_PRICE]) / (price + options[row, SEEN_PRICE])  # ≈ the change in log μ
-        return max(options[row, SEEN_POWER] + options[row, SEEN_RESPONSE] * moved, 0.25 * options[row, SEEN_POWER])
-    top = options[row, TOP_PRICE]
+    if options[SEEN_POWER, row] > 0:
+        moved = _log_ratio(price, options[SEEN_PRICE, row])
+        return max(options[SEEN_POWER, row] + options[SEEN_RESPONSE, row] * moved, 0.25 * options[SEEN_POWER, row])
+    top = options[TOP_PRICE, row]
     if model.kind >= CAPACITY:
         return link.weight * (1 / price - 1 / top)
     # Exact for goodput under perfect CSI, and close for a code, whose top price already holds its threshold.
-    return options[row, SPAN] / top * (math.log(top / price) if link.a <= 1 else 1.2)
+    return options[SPAN, row] / top * (math.log(top / price) if link.a <= 1 else 1.2)
 
 
 @inlined
@@ -46,9 +53,9 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
     On an S-shaped curve a power that beats zero lies past the point where the tangent passes through f(0). From
     there on the curve is concave, and under each of its tangents.
     """
-    base, concave = options[row, BASE], is_concave(model, link)
-    low, high = 0.0, options[row, SPAN] / price
-    high_value, high_slope = base + options[row, SPAN], 0.0
+    base, concave = options[BASE, row], is_concave(model, link)
+    low, high = 0.0, options[SPAN, row] / price
+    high_value, high_slope = base + options[SPAN, row], 0.0
     power = min(_first_guess(model, link, options, row, price), high)
     best_power, best_value, bound = 0.0, base, math.inf
     for _ in range(200):
@@ -61,14 +68,16 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
         else:
             low = power
         response = slope / bend if slope > 0 and bend < 0 else 0.0
-        step = response * math.log(price / slope) if response < 0 else math.inf
+        step = response * _log_ratio(price, slope) if response < 0 else math.inf
         if past_tangent and slope > 0:
-            options[row, SEEN_PRICE], options[row, SEEN_WORTH] = slope, value - slope * power
-            options[row, SEEN_POWER], options[row, SEEN_RESPONSE] = power, response
+            options[SEEN_PRICE, row], options[SEEN_WORTH, row] = slope, value - slope * power
+            options[SEEN_POWER, row], options[SEEN_RESPONSE, row] = power, response
             left = abs((slope - price) * step)  # twice what one more step would gain
             if left <= _TOLERANCE * price * power or abs(slope - price) <= 1e-15 * price:
                 return power, value, response, max(value - price * power + (left if response < 0 else 0.0), base)
-        bound = min(ceiling(options, row, price), max(high_value - high_slope * (high - low) - price * low, base))
+        bound = max(high_value - high_slope * (high - low) - price * low, base)
+        if floor > -math.inf:
+            bound = min(bound, ceiling(options, row, price))
         if bound <= max(floor, base) or high - low <= 1e-15 * high:
             break
         if low < power + step < high:
@@ -76,8 +85,8 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
         else:
             power = high / 4 if low == 0 else min(math.sqrt(low * high), low * (8.0 if concave else 1.5))
     if not concave:  # what is proven here is sharper than the chord through the last tangent
-        options[row, SEEN_PRICE], options[row, SEEN_WORTH] = price, bound
-        options[row, SEEN_POWER], options[row, SEEN_RESPONSE] = power, 0.0
+        options[SEEN_PRICE, row], options[SEEN_WORTH, row] = price, bound
+        options[SEEN_POWER, row], options[SEEN_RESPONSE, row] = power, 0.0
     return best_power, best_value, 0.0, bound
 
 
@@ -119,7 +128,7 @@ def _subdivide(model: Model, link: Link, price: float, floor: float, low: float,
                 left = j
         worth = best_value - price * best_power
         bound = max(ceilings[left], worth)
-        if bound <= max(floor, worth + 10 * _TOLERANCE * abs(best_value)):
+        if bound <= max(floor, worth + 0.1 * _TOLERANCE * abs(best_value)):
             break
     return best_power, best_value, response, bound
 
@@ -129,14 +138,14 @@ def best_power(
     model: Model, link: Link, options: np.ndarray, row: int, price: float, floor: float, low: float, high: float
 ) -> Best:
     """The best power from `low` to `high`."""
-    base = options[row, BASE]
-    if low == 0 and price >= options[row, TOP_PRICE]:
+    base = options[BASE, row]
+    if low == 0 and price >= options[TOP_PRICE, row]:
         return 0.0, base, 0.0, base
     # Coded goodput under a Rician belief is S-shaped: see docs/solvers.md.
     one_peak = is_concave(model, link) or (model.kind == GOODPUT and model.samples.shape[2] == 0)
     if one_peak and low == 0 and high == math.inf:
         return _climb(model, link, options, row, price, floor)
-    best = _subdivide(model, link, price, floor, low, min(high, low + options[row, SPAN] / price))
+    best = _subdivide(model, link, price, floor, low, min(high, low + options[SPAN, row] / price))
     if low == 0 and high == math.inf:
-        options[row, SEEN_PRICE], options[row, SEEN_WORTH] = price, best[3]
+        options[SEEN_PRICE, row], options[SEEN_WORTH, row] = price, best[3]
     return best

@@ -42,14 +42,14 @@ def solve_slots(
 def choice_at(problem: Problem, price: float) -> tuple[np.ndarray, float]:
     """The best choice at a price, and the bound that the price proves."""
     choice = np.full((len(problem.starts) - 1, 3), -1.0)
-    return choice, respond(problem, price, choice, choice).bound
+    return choice, respond(problem, price, choice, choice, np.empty(problem.options.shape[1])).bound
 
 
 @kernel
 def price_options(problem: Problem, price: float, floors: np.ndarray) -> np.ndarray:
     """Each option's best power and a ceiling on its worth: (options, 2). Exact above its subchannel's floor."""
     options = problem.options
-    priced = np.zeros((len(options), 2))
+    priced = np.zeros((options.shape[1], 2))
     for n in range(len(floors)):
         for row in range(problem.starts[n], problem.starts[n + 1]):
             priced[row, 1] = ceiling(options, row, price)
@@ -63,7 +63,7 @@ def price_options(problem: Problem, price: float, floors: np.ndarray) -> np.ndar
 @kernel
 def option_curves(problem: Problem, power: float) -> np.ndarray:
     """Each option's f and f′ at one power: (options, 2)."""
-    curves = np.empty((len(problem.options), 2))
+    curves = np.empty((problem.options.shape[1], 2))
     for n in range(len(problem.starts) - 1):
         for row in range(problem.starts[n], problem.starts[n + 1]):
             link = option_link(problem.model, problem.slot, n, problem.options, row)

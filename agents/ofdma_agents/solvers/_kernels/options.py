@@ -11,7 +11,8 @@ from ofdma_gym._kernels.curves import curve, of_goodput
 from ofdma_gym._kernels.jit import hot, inlined, kernel
 from ofdma_gym._kernels.model import CAPACITY, EXPONENTIAL, GOODPUT, Link, Model, link_of
 
-# One row an option. Rows of subchannel n are starts[n] to starts[n + 1].
+# The table is (fields, rows), so that a field can be swept with SIMD. Each option is a row, and those of subchannel n
+# are starts[n] to starts[n + 1].
 (
     OPTION_USER,  # −1 is the idle option
     OPTION_MCS,
@@ -24,7 +25,7 @@ from ofdma_gym._kernels.model import CAPACITY, EXPONENTIAL, GOODPUT, Link, Model
     SEEN_POWER,  # the power last tried
     SEEN_RESPONSE,  # dp/d(log μ) there
 ) = range(10)
-N_COLUMNS = 10
+N_FIELDS = 10
 
 _LARGEST_LOG = 710.0  # no float has a larger logarithm, so no capacity is above it
 
@@ -36,34 +37,34 @@ def is_concave(model: Model, link: Link) -> bool:
 
 @inlined
 def option_link(model: Model, slot: int, n: int, options: np.ndarray, row: int) -> Link:
-    return link_of(model, slot, n, int(options[row, OPTION_USER]), int(options[row, OPTION_MCS]))
+    return link_of(model, slot, n, int(options[OPTION_USER, row]), int(options[OPTION_MCS, row]))
 
 
 @inlined
 def ceiling(options: np.ndarray, row: int, price: float) -> float:
-    """An upper bound on V(price) that costs no evaluation of the curve."""
-    base, span, top = options[row, BASE], options[row, SPAN], options[row, TOP_PRICE]
-    if price >= top:
-        return base
+    """An upper bound on V(price) that costs no evaluation of the curve. It has no early exit, to suit SIMD."""
+    base, span, top = options[BASE, row], options[SPAN, row], options[TOP_PRICE, row]
+    seen, worth, saturates = options[SEEN_PRICE, row], options[SEEN_WORTH, row], options[SATURATES, row]
     x = price / top
-    fraction = 1 - x
-    if options[row, SATURATES]:  # V ≤ span·(1 − x + x·ln x), and this Padé form is at least ln x on (0, 1)
-        fraction += 3 * x * (x * x - 1) / (x * x + 4 * x + 1)
-    bound = base + span * fraction
-    seen, worth = options[row, SEEN_PRICE], options[row, SEEN_WORTH]
-    if seen == 0:
-        return bound
+    # Where f saturates, V ≤ base + span·(1 − x + x·ln x), and this Padé form is at least ln x on (0, 1).
+    bound = base + span * (1 - x + saturates * 3 * x * (x * x - 1) / (x * x + 4 * x + 1))
     # A convex function lies under its chords, and V is known at 0, at the price last seen and at the top price.
-    if price >= seen:
-        return min(bound, worth - (worth - base) * (price - seen) / (top - seen))
-    return min(bound, worth + (base + span - worth) * (1 - price / seen))
+    far_price, far_worth = (top, base) if price >= seen else (0.0, base + span)
+    chord = worth + (far_worth - worth) * (price - seen) / (far_price - seen)
+    bound = chord if (seen > 0) & (chord < bound) else bound
+    return base if price >= top else bound
 
 
 @inlined
-def is_beaten(options: np.ndarray, row: int, price: float, floor: float) -> bool:
-    """Whether the ceiling is at most `floor`. Most options fail a test that needs no division."""
-    room, top = floor - options[row, BASE], options[row, TOP_PRICE]
-    return (room >= 0 and options[row, SPAN] * (top - price) <= room * top) or ceiling(options, row, price) <= floor
+def most_at(options: np.ndarray, row: int, power: float) -> float:
+    """An upper bound on f(power)."""
+    return options[BASE, row] + min(options[SPAN, row], options[TOP_PRICE, row] * power)
+
+
+@hot
+def fill_ceilings(options: np.ndarray, price: float, ceilings: np.ndarray) -> None:
+    for row in range(len(ceilings)):
+        ceilings[row] = ceiling(options, row, price)
 
 
 @inlined
@@ -127,7 +128,7 @@ def list_options(model: Model, slot: int, prune: bool) -> tuple[np.ndarray, np.n
     # Zero power on any option is as good as idling, unless the utility can be negative.
     idles = int(len(model.table) > 0 and model.table[0, 2] < 0)
     per_subchannel = n_groups * n_mcs + idles
-    options = np.zeros((n_subchannels * per_subchannel, N_COLUMNS))
+    options = np.zeros((N_FIELDS, n_subchannels * per_subchannel))
     starts, strongest = np.zeros(n_subchannels + 1, np.int64), np.empty(n_groups, np.int64)
     for n in range(n_subchannels):
         for g in range(n_groups):
@@ -136,14 +137,14 @@ def list_options(model: Model, slot: int, prune: bool) -> tuple[np.ndarray, np.n
             if model.mean[slot, n, k] > model.mean[slot, n, strongest[group[k]]]:
                 strongest[group[k]] = k
         row = starts[n] + idles
-        options[starts[n], OPTION_USER] = -1
+        options[OPTION_USER, starts[n]] = -1
         for g in range(n_groups):
             k = strongest[g]
             for m in range(n_mcs):
                 link = link_of(model, slot, n, k, m)
-                options[row, OPTION_USER], options[row, OPTION_MCS] = k, m
-                options[row, BASE], options[row, SPAN], options[row, TOP_PRICE] = _outline(model, link)
-                options[row, SATURATES] = link.a <= 1 and model.kind <= EXPONENTIAL
+                options[OPTION_USER, row], options[OPTION_MCS, row] = k, m
+                options[BASE, row], options[SPAN, row], options[TOP_PRICE, row] = _outline(model, link)
+                options[SATURATES, row] = link.a <= 1 and model.kind <= EXPONENTIAL
                 row += 1
         starts[n + 1] = row
     return options, starts

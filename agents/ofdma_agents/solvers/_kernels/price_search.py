@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ofdma_agents.solvers._kernels.best_power import best_power
-from ofdma_agents.solvers._kernels.options import OPTION_USER, TOP_PRICE, ceiling, is_beaten, option_link
+from ofdma_agents.solvers._kernels.options import OPTION_USER, TOP_PRICE, fill_ceilings, most_at, option_link
 from ofdma_gym._kernels.curves import curve
 from ofdma_gym._kernels.jit import hot, inlined, kernel
 from ofdma_gym._kernels.model import Model
@@ -41,9 +41,13 @@ class Response(NamedTuple):
 
 
 @hot
-def respond(problem: Problem, price: float, previous: np.ndarray, choice: np.ndarray) -> Response:
-    """Fill `choice` with the best option and power on each subchannel. `previous` says which to try first."""
+def respond(problem: Problem, price: float, previous: np.ndarray, choice: np.ndarray, ceilings: np.ndarray) -> Response:
+    """Fill `choice` with the best option and power on each subchannel. `previous` says which to try first.
+
+    `ceilings` is room for one number an option.
+    """
     model, options, starts = problem.model, problem.options, problem.starts
+    fill_ceilings(options, price, ceilings)
     spent = utility = sensitivity = worth = size = 0.0
     for n in range(len(choice)):
         low, high = 0.0, math.inf
@@ -53,22 +57,23 @@ def respond(problem: Problem, price: float, previous: np.ndarray, choice: np.nda
         if first < 0 and n > 0:  # neighbouring subchannels tend to choose alike
             first = min(starts[n] + int(choice[n - 1, ROW]) - starts[n - 1], starts[n + 1] - 1)
         elif first < 0:
-            first, highest = starts[n], -math.inf
+            first = starts[n]
             for row in range(starts[n], starts[n + 1]):
-                if ceiling(options, row, price) > highest:
-                    first, highest = row, ceiling(options, row, price)
+                if ceilings[row] > ceilings[first]:
+                    first = row
         attained = proven = -math.inf
-        chosen_response = 0.0
-        for turn in range(starts[n] - 1, starts[n + 1]):
-            row = first if turn < starts[n] else turn
-            if turn == first or is_beaten(options, row, price, attained):
-                continue
+        chosen_response, row, scanned, end = 0.0, first, starts[n], starts[n + 1]
+        ceilings[first] = -math.inf
+        while row < end:
             link = option_link(model, problem.slot, n, options, row)
             power, value, response, bound = best_power(model, link, options, row, price, attained, low, high)
             proven = max(proven, bound)
             if value - price * power > attained:
                 attained, chosen_response = value - price * power, response
                 choice[n, ROW], choice[n, CHOSEN_POWER], choice[n, VALUE] = row, power, value
+            while scanned < end and ceilings[scanned] <= attained:
+                scanned += 1
+            row, scanned = scanned, scanned + 1
         spent += choice[n, CHOSEN_POWER]
         utility += choice[n, VALUE]
         size += abs(choice[n, VALUE])
@@ -83,16 +88,16 @@ def first_price(problem: Problem) -> float:
     """A guess: what extra power buys around an even split, for the steepest user of a few subchannels."""
     options, starts, n_subchannels = problem.options, problem.starts, len(problem.starts) - 1
     even, gained, tried, top = problem.budget / n_subchannels, 0.0, 0, 0.0
-    for row in range(len(options)):
-        top = max(top, options[row, TOP_PRICE])
-    for n in range(0, n_subchannels, 1 + n_subchannels // 12):
+    for row in range(options.shape[1]):
+        top = max(top, options[TOP_PRICE, row])
+    for n in range(0, n_subchannels, 1 + n_subchannels // 8):
         steepest = starts[n]
         for row in range(starts[n], starts[n + 1]):
-            if options[row, TOP_PRICE] > options[steepest, TOP_PRICE]:
+            if options[TOP_PRICE, row] > options[TOP_PRICE, steepest]:
                 steepest = row
         less = more = -math.inf
         for row in range(starts[n], starts[n + 1]):
-            if options[row, OPTION_USER] == options[steepest, OPTION_USER]:
+            if options[OPTION_USER, row] == options[OPTION_USER, steepest] and most_at(options, row, even) > less:
                 link = option_link(problem.model, problem.slot, n, options, row)
                 less = max(less, curve(problem.model, link, 0.7 * even)[0])
                 more = max(more, curve(problem.model, link, 1.3 * even)[0])
@@ -165,11 +170,12 @@ def search(problem: Problem, price: float) -> tuple[np.ndarray, np.ndarray, floa
     over_choice, under_choice = np.empty(shape), np.empty(shape)
     choice, previous = np.empty(shape), np.full(shape, -1.0)
     over = under = best = Response(-1.0, 0.0, 0.0, 0.0, math.inf)
+    ceilings = np.empty(problem.options.shape[1])
     if price == 0:
         price = first_price(problem)
     weight, longest, n_prices = 0.0, 1.0, 0
     while n_prices < _MAX_PRICES:
-        last = respond(problem, price, previous, choice)
+        last = respond(problem, price, previous, choice, ceilings)
         n_prices += 1
         if last.bound < best.bound:
             best = last

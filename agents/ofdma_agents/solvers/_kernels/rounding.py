@@ -4,7 +4,13 @@ import math
 
 import numpy as np
 
-from ofdma_agents.solvers._kernels.options import BASE, N_COLUMNS, OPTION_MCS, OPTION_USER, SPAN, TOP_PRICE, option_link
+from ofdma_agents.solvers._kernels.options import (
+    N_FIELDS,
+    OPTION_MCS,
+    OPTION_USER,
+    most_at,
+    option_link,
+)
 from ofdma_agents.solvers._kernels.price_search import CHOSEN_POWER, ROW, VALUE, Problem, same_options, search
 from ofdma_gym._kernels.curves import curve
 from ofdma_gym._kernels.jit import hot, inlined, inner, kernel, spliced
@@ -13,7 +19,7 @@ from ofdma_gym._kernels.model import CAPACITY, MCS, POWER, SHARE, USER, Model
 _SAFE = 1 - 1e-13  # keeps rounding from spending more than the budget
 
 
-@hot
+@inlined
 def _value(problem: Problem, n: int, row: float, power: float) -> float:
     return curve(problem.model, option_link(problem.model, problem.slot, n, problem.options, int(row)), power)[0]
 
@@ -34,16 +40,21 @@ def _all_concave(model: Model) -> bool:
     return largest <= 1 or model.kind >= CAPACITY
 
 
-@hot
-def _write(problem: Problem, parts: np.ndarray, n: int, row: float, share: float, power: float) -> float:
+@inlined
+def _write(problem: Problem, parts: np.ndarray, n: int, row: float, share: float, power: float, value: float) -> float:
     """Put a part in the subchannel's first free place, unless it is as good as idle. Returns its utility."""
-    value = _value(problem, n, row, power * _SAFE)
-    if share == 0 or problem.options[int(row), OPTION_USER] < 0 or (power == 0 and value == 0):
+    user, mcs = problem.options[OPTION_USER, int(row)], problem.options[OPTION_MCS, int(row)]
+    if share == 0 or user < 0 or (power == 0 and value == 0):
         return 0.0
     i = int(parts[n, 0, SHARE] > 0)
-    parts[n, i, USER], parts[n, i, MCS] = problem.options[int(row), OPTION_USER], problem.options[int(row), OPTION_MCS]
-    parts[n, i, SHARE], parts[n, i, POWER] = share, power * _SAFE
+    parts[n, i, USER], parts[n, i, MCS], parts[n, i, SHARE], parts[n, i, POWER] = user, mcs, share, power
     return share * value
+
+
+@hot
+def _write_part(problem: Problem, parts: np.ndarray, n: int, choice: np.ndarray, share: float) -> float:
+    row, power = choice[n, ROW], choice[n, CHOSEN_POWER] * _SAFE
+    return _write(problem, parts, n, row, share, power, _value(problem, n, row, power))
 
 
 @kernel
@@ -52,11 +63,11 @@ def share_time(problem: Problem, over: np.ndarray, under: np.ndarray, weight: fl
     utility = 0.0
     for n in range(len(over)):
         power, mixed = _blend(over, under, weight, n)
-        if _value(problem, n, over[n, ROW], power) >= mixed - 1e-13 * abs(mixed):  # one part does as well as two
-            utility += _write(problem, parts, n, over[n, ROW], 1.0, power)
+        value = _value(problem, n, over[n, ROW], power * _SAFE)
+        if value >= mixed - 1e-11 * abs(mixed):  # one part does as well as two
+            utility += _write(problem, parts, n, over[n, ROW], 1.0, power * _SAFE, value)
         else:
-            utility += _write(problem, parts, n, over[n, ROW], weight, over[n, CHOSEN_POWER])
-            utility += _write(problem, parts, n, under[n, ROW], 1 - weight, under[n, CHOSEN_POWER])
+            utility += _write_part(problem, parts, n, over, weight) + _write_part(problem, parts, n, under, 1 - weight)
     return utility
 
 
@@ -73,11 +84,11 @@ def shortfalls(problem: Problem, over: np.ndarray, under: np.ndarray, weight: fl
 @inner
 def fixed_to(problem: Problem, choice: np.ndarray) -> Problem:
     """The problem with only the chosen option left on each subchannel."""
-    options, starts = np.empty((len(choice), N_COLUMNS)), np.zeros(len(choice) + 1, np.int64)
+    options, starts = np.empty((N_FIELDS, len(choice))), np.zeros(len(choice) + 1, np.int64)
     for n in range(len(choice)):
         starts[n + 1] = n + 1
-        for column in range(N_COLUMNS):
-            options[n, column] = problem.options[int(choice[n, ROW]), column]
+        for field in range(N_FIELDS):
+            options[field, n] = problem.options[field, int(choice[n, ROW])]
     return Problem(problem.model, problem.slot, problem.budget, options, starts, np.empty((0, 2)))
 
 
@@ -111,9 +122,8 @@ def _fit_budget(problem: Problem, choice: np.ndarray, price: float, concave: boo
 def choose_option(problem: Problem, choice: np.ndarray, n: int, power: float) -> None:
     """Give subchannel n this power, and the option that is best at it."""
     choice[n, CHOSEN_POWER], choice[n, VALUE] = power, -math.inf
-    options = problem.options
     for row in range(problem.starts[n], problem.starts[n + 1]):
-        if options[row, BASE] + min(options[row, SPAN], options[row, TOP_PRICE] * power) > choice[n, VALUE]:
+        if most_at(problem.options, row, power) > choice[n, VALUE]:
             value = _value(problem, n, 1.0 * row, power)
             if value > choice[n, VALUE]:
                 choice[n, ROW], choice[n, VALUE] = row, value
@@ -139,7 +149,7 @@ def write_choice(problem: Problem, choice: np.ndarray, parts: np.ndarray) -> flo
     """Write a choice into zeroed `parts`, and return its utility."""
     utility = 0.0
     for n in range(len(choice)):
-        utility += _write(problem, parts, n, choice[n, ROW], 1.0, choice[n, CHOSEN_POWER])
+        utility += _write_part(problem, parts, n, choice, 1.0)
     return utility
 
 
