@@ -78,10 +78,11 @@ def paths(profile: Any, delay_spread_ns: float | None) -> tuple[np.ndarray, np.n
 
 def tap_modes(n_subchannels: int, n_taps: int) -> tuple[np.ndarray, np.ndarray]:
     """The paper's equal taps: an orthonormal basis (N, L) of DFT columns, and the variances (L,) of its modes."""
-    # Taps past the N-th fall on the same columns again, so that one subchannel is plain Rayleigh fading.
-    counts = np.bincount(np.arange(n_taps) % n_subchannels)
-    phases = np.outer(np.arange(n_subchannels), np.arange(len(counts))) / n_subchannels
-    return np.exp(-2j * np.pi * phases) / np.sqrt(n_subchannels), n_subchannels * counts / n_taps
+    if n_taps > max(n_subchannels, 2):  # one subchannel goes with the default of 2 taps, which then act as one
+        raise ValueError(f"n_taps must be at most n_subchannels, {n_subchannels}, got {n_taps}")
+    n_modes = min(n_taps, n_subchannels)
+    phases = np.outer(np.arange(n_subchannels), np.arange(n_modes)) / n_subchannels
+    return np.exp(-2j * np.pi * phases) / np.sqrt(n_subchannels), np.full(n_modes, n_subchannels / n_modes)
 
 
 def profile_modes(

@@ -24,11 +24,11 @@ _QUICKSTART_STEPS = 300_000
 Out = Annotated[Path | None, typer.Option(metavar="FOLDER", help="The run folder. [default: a new one under runs/]")]
 
 
-def _train(run: Run, folder: Path, resume: bool = False, tensorboard: bool = False) -> None:
+def _train(run: Run, folder: Path, overwrite: bool, resume: bool = False, tensorboard: bool = False) -> None:
     from ofdma_experiments._training import curve, loop
 
     with progress_bar("training") as progress:
-        loop.train(run, folder, resume=resume, tensorboard=tensorboard, progress=progress)
+        loop.train(run, folder, resume=resume, overwrite=overwrite, tensorboard=tensorboard, progress=progress)
     curve.plot_curve(folder)
 
 
@@ -47,7 +47,7 @@ def quickstart(
     _checks.integer("slots", slots, 1, 10**7)
     run, folder = plan_run(DEFAULT_ID, {}, seed=seed, steps=steps), out or fresh_folder("quickstart")
     check_free(folder, overwrite)
-    _train(run, folder)
+    _train(run, folder, overwrite)
     agents = {"trained policy": folder} | {name: name for name in standard_agents(scoring_env(DEFAULT_ID, {}))}
     with progress_bar("scoring") as progress:
         report = ofdma_agents.evaluate(DEFAULT_ID, agents, slots=slots, progress=progress)
@@ -103,7 +103,7 @@ def train(
         out = out or fresh_folder(f"{run.env_id}-{run.policy}-{run.algorithm}-seed{run.seed}")
         check_free(out, overwrite)
     if run.cpu_seconds is None:
-        _train(run, out, resume, tensorboard)
+        _train(run, out, overwrite, resume, tensorboard)
     scoring = ["ofdma-gym", "evaluate", run.env_id, "--agent", str(out.absolute()), *as_options("--set", run.keywords)]
     print(printable(f"The run in {out} is finished. Score it with: {shlex.join(scoring)}"))
 

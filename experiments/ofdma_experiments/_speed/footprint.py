@@ -25,7 +25,7 @@ env.step(ofdma_agents.make_agent("dsra", env).predict(env.reset(seed=0)[0])[0])
 
 
 def _under(what: str, seconds: float, limit: float) -> Row:
-    return Row(what, duration(seconds), "", f"< {duration(limit)}", seconds < limit)
+    return Row(what, duration(seconds), "", f"< {duration(limit)}", bool(seconds < limit))
 
 
 def _episode(env_id: str, seed: int) -> list[Slot]:

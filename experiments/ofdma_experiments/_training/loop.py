@@ -30,10 +30,11 @@ def train(
     folder: Path,
     *,
     resume: bool = False,
+    overwrite: bool = False,
     tensorboard: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> None:
-    """Any earlier run in the folder is replaced, or with `resume` continued from its last checkpoint."""
+    """An earlier run in the folder is continued from its last checkpoint, replaced, or else an error."""
     torch.set_num_threads(1)  # the networks are too small to gain from more, and results then depend on no core count
     with threadpool_limits(1):
         checkpoint = folder / _runs.CHECKPOINT_FILE
@@ -49,6 +50,7 @@ def train(
         # Nothing in the folder is touched until all settings have been accepted.
         folder.mkdir(parents=True, exist_ok=True)
         if not resume:
+            (folder / _runs.RUN_FILE).touch(exist_ok=overwrite)  # of two runs that start together, only one gets it
             for name in (_runs.POLICY_FILE, _runs.CHECKPOINT_FILE, _runs.LOG_FILE):
                 (folder / name).unlink(missing_ok=True)
         run = dataclasses.replace(run, versions=package_versions(), cpu_seconds=None)

@@ -18,6 +18,7 @@ from ofdma_gym import ENV_IDS
         ({"n_subchannels": 10**9}, "n_subchannels must be a whole number from 1 to 4096"),
         ({"n_subchannels": 4096, "n_users": 1024}, "limit"),
         ({"n_subchannels": 4096, "task": "budget"}, "horizon"),
+        ({"n_taps": 65}, "at most n_subchannels"),
         ({"snr_db": float("nan")}, "snr_db must be a number"),
         ({"sharing": "yes"}, "sharing must be true or false"),
         ({"reward": "realised"}, "Did you mean 'realized'"),
@@ -83,7 +84,7 @@ decibels = st.sampled_from([-100, -30, 0, 50, 100])
         optional={
             "snr_db": decibels,
             "pilot_snr_db": st.none() | decibels,
-            "n_taps": st.sampled_from([1, 256]),
+            "n_taps": st.sampled_from([1, 2]),
             "delay_profile": st.sampled_from(["ETU", "tdl-a", {"delays_ns": [0], "powers_db": [0]}]),
             "subchannel_spacing_khz": st.sampled_from([1e-3, 1e6]),
             "cell_radius_m": st.sampled_from([35, 1e7]),
