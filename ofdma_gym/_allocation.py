@@ -28,7 +28,9 @@ class Allocation:
 
 def unpack(parts: np.ndarray) -> Allocation:
     """An allocation from the (N, 2, 4) array that kernels use."""
-    return Allocation(parts[..., USER].astype(np.int64), parts[..., MCS].astype(np.int64), parts[..., SHARE], parts[..., POWER])
+    return Allocation(
+        parts[..., USER].astype(np.int64), parts[..., MCS].astype(np.int64), parts[..., SHARE], parts[..., POWER]
+    )
 
 
 def pack(allocation: Allocation, n_subchannels: int, n_users: int, n_mcs: int) -> np.ndarray:

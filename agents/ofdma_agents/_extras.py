@@ -3,10 +3,6 @@
 import importlib.util
 
 
-def has_training() -> bool:
-    return _installed("stable_baselines3") and _installed("torch")
-
-
 def require_training(what: str) -> None:
     require(what, "train", "stable_baselines3", "torch")
 

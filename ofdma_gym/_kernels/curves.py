@@ -20,7 +20,7 @@ _WIDTHS = 0.25 / (1 + np.exp(-_GRID))
 _FIRST_NODE_AT_ZERO, _FIRST_NODE_IN_BULK = 120, 240
 _TAIL = 7.0  # amplitudes further than this from the mean have probability under e^(−49)
 _LONGEST_POISSON = 60.0  # the w·r·a past which quadrature is cheaper than the exponential utility's series
-_LOG_STEP = 0.4  # the trapezoid rule in log s has error e^(−π²/step) = 2e-11
+_LOG_STEP = 0.33  # the trapezoid rule in log s then errs by about 20·e^(−π²/step) = 2e-12
 
 
 @hot
@@ -122,7 +122,7 @@ def _exponential_series(link: Link, power: float) -> Curve:
 def _ergodic_capacity(link: Link, power: float) -> Curve:
     """log(1 + x) = ∫ (1 − e^(−s·x)) e^(−s) d(log s). Small s gives terms linear in x, a geometric series."""
     gain, ratio = link.mean + link.variance, math.exp(-_LOG_STEP)
-    total, s = (0.0, 0.0, 0.0, 0.0), 32.0
+    total, s = (0.0, 0.0, 0.0, 0.0), 36.0
     while s * max(power * gain, 1.0) > 1e-6:
         total = _add(total, link.weight * _LOG_STEP * math.exp(-s), _laplace_term(link, power, s), 0.0)
         s *= ratio

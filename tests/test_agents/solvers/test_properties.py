@@ -174,6 +174,15 @@ def test_corners(slot, expected):
         assert_sound(slot, solver(slot))
 
 
+@pytest.mark.parametrize("utility", list(UTILITIES))
+@pytest.mark.parametrize("mean", [0.0, 0.3, 5.0, 60.0])
+def test_quadrature_stays_under_the_exact_slope_at_zero(utility, mean):
+    """At so low an SNR the bound is that slope × the power, so any error of quadrature shows."""
+    slot = Slot(RicianBelief([[mean]], 1.0), 1e-22, utility=UTILITIES[utility][0]())
+    assert csra(slot).utility <= csra(slot).upper_bound
+    assert csra(slot).utility <= solvers.price_range(slot)[1] * slot.power * (1 + 1e-11)
+
+
 def magnitudes(low, high):
     return st.one_of(st.just(0.0), st.floats(low, high).map(lambda exponent: 10**exponent))
 

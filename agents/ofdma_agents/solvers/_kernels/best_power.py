@@ -23,7 +23,7 @@ from ofdma_gym._kernels.model import CAPACITY, GOODPUT, Link, Model
 # the search stopped early because it had proved V(μ) to be under the `floor` that it was given.
 Best = tuple[float, float, float, float]
 
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-11  # of what the power costs, or of what the whole budget would if that is less
 _MAX_POINTS = 3000  # most maxima are proven with under 200
 
 
@@ -47,7 +47,7 @@ def _first_guess(model: Model, link: Link, options: np.ndarray, row: int, price:
 
 
 @inlined
-def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float, floor: float) -> Best:
+def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float, floor: float, budget: float) -> Best:
     """Newton's method on log f′(p) = log μ, inside a bracket, for a curve that is concave or S-shaped.
 
     On an S-shaped curve a power that beats zero lies past the point where the tangent passes through f(0). From
@@ -73,7 +73,7 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
             options[SEEN_PRICE, row], options[SEEN_WORTH, row] = slope, value - slope * power
             options[SEEN_POWER, row], options[SEEN_RESPONSE, row] = power, response
             left = abs((slope - price) * step)  # twice what one more step would gain
-            if left <= _TOLERANCE * price * power or abs(slope - price) <= 1e-15 * price:
+            if left <= _TOLERANCE * price * min(power, budget) or abs(slope - price) <= 1e-15 * price:
                 return power, value, response, max(value - price * power + (left if response < 0 else 0.0), base)
         bound = max(high_value - high_slope * (high - low) - price * low, base)
         if floor > -math.inf:
@@ -103,7 +103,7 @@ def _interval_ceiling(points: np.ndarray, left: int, right: int, price: float) -
 
 
 @inner
-def _subdivide(model: Model, link: Link, price: float, floor: float, low: float, high: float) -> Best:
+def _subdivide(model: Model, link: Link, price: float, floor: float, budget: float, low: float, high: float) -> Best:
     """The global maximum over [low, high] for any curve: keep halving the interval with the highest ceiling."""
     points = np.empty((_MAX_POINTS, 4))
     neighbour, ceilings = np.empty(_MAX_POINTS, np.int64), np.empty(_MAX_POINTS)  # of the interval to a point's right
@@ -128,14 +128,23 @@ def _subdivide(model: Model, link: Link, price: float, floor: float, low: float,
                 left = j
         worth = best_value - price * best_power
         bound = max(ceilings[left], worth)
-        if bound <= max(floor, worth + 0.1 * _TOLERANCE * abs(best_value)):
+        precision = max(_TOLERANCE * price * min(best_power, budget), 1e-13 * abs(best_value))
+        if bound <= max(floor, worth + precision):
             break
     return best_power, best_value, response, bound
 
 
 @spliced
 def best_power(
-    model: Model, link: Link, options: np.ndarray, row: int, price: float, floor: float, low: float, high: float
+    model: Model,
+    link: Link,
+    options: np.ndarray,
+    row: int,
+    price: float,
+    floor: float,
+    budget: float,
+    low: float,
+    high: float,
 ) -> Best:
     """The best power from `low` to `high`."""
     base = options[BASE, row]
@@ -144,8 +153,8 @@ def best_power(
     # Coded goodput under a Rician belief is S-shaped: see docs/solvers.md.
     one_peak = is_concave(model, link) or (model.kind == GOODPUT and model.samples.shape[2] == 0)
     if one_peak and low == 0 and high == math.inf:
-        return _climb(model, link, options, row, price, floor)
-    best = _subdivide(model, link, price, floor, low, min(high, low + options[SPAN, row] / price))
+        return _climb(model, link, options, row, price, floor, budget)
+    best = _subdivide(model, link, price, floor, budget, low, min(high, low + options[SPAN, row] / price))
     if low == 0 and high == math.inf:
         options[SEEN_PRICE, row], options[SEEN_WORTH, row] = price, best[3]
     return best

@@ -55,7 +55,7 @@ def price_options(problem: Problem, price: float, floors: np.ndarray) -> np.ndar
             priced[row, 1] = ceiling(options, row, price)
             if priced[row, 1] > floors[n]:
                 link = option_link(problem.model, problem.slot, n, options, row)
-                best = best_power(problem.model, link, options, row, price, floors[n], 0.0, math.inf)
+                best = best_power(problem.model, link, options, row, price, floors[n], problem.budget, 0.0, math.inf)
                 priced[row, 0], priced[row, 1] = best[0], best[3]
     return priced
 

@@ -66,7 +66,9 @@ def respond(problem: Problem, price: float, previous: np.ndarray, choice: np.nda
         ceilings[first] = -math.inf
         while row < end:
             link = option_link(model, problem.slot, n, options, row)
-            power, value, response, bound = best_power(model, link, options, row, price, attained, low, high)
+            power, value, response, bound = best_power(
+                model, link, options, row, price, attained, problem.budget, low, high
+            )
             proven = max(proven, bound)
             if value - price * power > attained:
                 attained, chosen_response = value - price * power, response
