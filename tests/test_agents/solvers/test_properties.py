@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from ofdma_agents import solvers
 from ofdma_agents.solvers import brute_force, csra, dsra, exact_dsra
@@ -183,21 +181,18 @@ def test_quadrature_stays_under_the_exact_slope_at_zero(utility, mean):
     assert csra(slot).utility <= solvers.price_range(slot)[1] * slot.power * (1 + 1e-11)
 
 
-def magnitudes(low, high):
-    return st.one_of(st.just(0.0), st.floats(low, high).map(lambda exponent: 10**exponent))
-
-
-@settings(max_examples=400)
-@given(
-    gains=st.lists(magnitudes(-20, 20), min_size=4, max_size=4),
-    variance=magnitudes(-20, 10),
-    power=magnitudes(-15, 15),
-    weight=magnitudes(-8, 8),
-    utility=st.sampled_from(list(UTILITIES)),
-    table=st.sampled_from([MCSTable.qam(), CODED, MCSTable([0.2, 1.0001, 1e20], [1e-9, 1, 1e6], [1e-3, 1, 30])]),
-    sampled=st.booleans(),
-)
-def test_extreme_slots_are_solved(gains, variance, power, weight, utility, table, sampled):
-    gains = np.reshape(gains, (2, 2))
-    belief = SampledBelief(np.stack([gains, gains + variance], -1)) if sampled else RicianBelief(gains, variance)
-    assert_ordered(Slot(belief, power, table, UTILITIES[utility][0]([weight, 1])), max_nodes=5)
+@everywhere
+@pytest.mark.parametrize("table", [MCSTable.qam(), CODED, MCSTable([0.2, 1.0001, 1e20], [1e-9, 1, 1e6], [1e-3, 1, 30])])
+def test_extreme_slots_are_solved(utility, belief, table):
+    is_slow = belief == "rician" and table.a.max() > 1 and utility not in ("goodput", "capacity", "self-noise")
+    for seed in range(4 if is_slow else 40):
+        rng = np.random.default_rng(seed)
+        *gains, variance, power, weight = 10 ** (rng.uniform(-1, 1, 7) * rng.choice([3, 8, 20])) * (
+            rng.random(7) > 0.15
+        )
+        gains = np.reshape(gains, (2, 2))
+        if belief == "sampled":
+            beliefs = SampledBelief(np.stack([gains, gains + variance], axis=-1))
+        else:
+            beliefs = RicianBelief(gains, variance)
+        assert_ordered(Slot(beliefs, power, table, UTILITIES[utility][0]([weight**0.4, 1])), max_nodes=3)

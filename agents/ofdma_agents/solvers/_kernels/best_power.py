@@ -128,7 +128,7 @@ def _subdivide(model: Model, link: Link, price: float, floor: float, budget: flo
                 left = j
         worth = best_value - price * best_power
         bound = max(ceilings[left], worth)
-        precision = max(_TOLERANCE * price * min(best_power, budget), 1e-13 * abs(best_value))
+        precision = max(_TOLERANCE * price * min(high, budget), 1e-15 * abs(best_value))
         if bound <= max(floor, worth + precision):
             break
     return best_power, best_value, response, bound
