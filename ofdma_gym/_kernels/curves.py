@@ -8,8 +8,8 @@ from ofdma_gym._kernels.jit import hot, inlined
 from ofdma_gym._kernels.model import CAPACITY, EXPONENTIAL, GOODPUT, LOGARITHMIC, SELF_NOISE, Link, Model
 from ofdma_gym._kernels.rician import LONGEST_SERIES, coded_success, laplace, scaled_i0
 
-# f, f′, f″ and the rise: how much slope has been added, up to p, by channels that crossed a code's threshold.
-# f′ less the rise never increases, and without such a threshold (a ≤ 1) the rise is 0 and f is concave.
+# f, f′, f″ and the reserve: the slope that is still to be added, past p, by channels that cross a code's threshold.
+# f′ plus the reserve never increases. Without such a threshold (a ≤ 1) the reserve is 0, and f is concave.
 Curve = tuple[float, float, float, float]
 
 # Trapezoid nodes for the amplitude, in standard deviations above the lowest one that counts. The softplus spaces
@@ -57,11 +57,11 @@ def _known_gain(kind: int, table: np.ndarray, link: Link, power: float, gain: fl
     decay = link.b * gain
     log_error = math.log(link.a) - decay * power
     if log_error > 0:
-        return of_goodput(kind, table, link.weight, 0.0)[0], 0.0, 0.0, 0.0
+        value, first, _ = of_goodput(kind, table, link.weight, 0.0)
+        return value, 0.0, 0.0, first * link.rate * decay
     value, first, second = of_goodput(kind, table, link.weight, -link.rate * math.expm1(log_error))
     slope = link.rate * decay * math.exp(log_error)
-    rise = of_goodput(kind, table, link.weight, 0.0)[1] * link.rate * decay if link.a > 1 else 0.0
-    return value, first * slope, (second * slope - first * decay) * slope, rise
+    return value, first * slope, (second * slope - first * decay) * slope, 0.0
 
 
 @inlined
@@ -77,8 +77,8 @@ def _add(total: Curve, weight: float, term: Curve, offset: float) -> Curve:
 @hot
 def _quadrature(kind: int, table: np.ndarray, link: Link, power: float) -> Curve:
     """Any function of goodput, under a Rician belief."""
-    base = _known_gain(kind, table, link, 0.0, 0.0)[0]
-    total = (base, 0.0, 0.0, 0.0)
+    base, _, _, jump = _known_gain(kind, table, link, 0.0, 1.0)  # the slope that a unit of gain adds as it crosses
+    total = (base, 0.0, 0.0, jump * (link.mean + link.variance))
     centre = math.sqrt(link.mean / link.variance)
     lowest = math.sqrt(math.log(link.a) / (link.b * power * link.variance)) if link.a > 1 else 0.0
     first = 0 if link.a > 1 else _FIRST_NODE_AT_ZERO
@@ -91,8 +91,9 @@ def _quadrature(kind: int, table: np.ndarray, link: Link, power: float) -> Curve
         if deviation > min(max(edge, 0.0) + _TAIL, 27.0):  # e^(−27²) underflows
             break
         density = 2 * amplitude * math.exp(-deviation * deviation) * scaled_i0(2 * amplitude * centre)
-        term = _known_gain(kind, table, link, power, link.variance * amplitude * amplitude)
-        total = _add(total, stride * _WIDTHS[j] * density, term, base)
+        gain = link.variance * amplitude * amplitude
+        value, slope, bend, _ = _known_gain(kind, table, link, power, gain)
+        total = _add(total, stride * _WIDTHS[j] * density, (value, slope, bend, -jump * gain), base)
     return total
 
 
@@ -151,13 +152,13 @@ def _general_curve(kind: int, table: np.ndarray, samples: np.ndarray, link: Link
     if kind == GOODPUT and 2 * m < LONGEST_SERIES * v:
         value, slope, bend, crossed = coded_success(m, v, math.log(link.a), link.b * power)
         peak = link.weight * link.rate
-        return peak * value, peak * link.b * slope, peak * link.b * link.b * bend, peak * link.b * crossed
+        return peak * value, peak * link.b * slope, peak * link.b * link.b * bend, peak * link.b * (m + v - crossed)
     return _quadrature(kind, table, link, power)
 
 
 @inlined
 def curve(model: Model, link: Link, power: float) -> Curve:
-    """f, f′, f″ and the rise at one power. At zero power f″ is only approximate."""
+    """f, f′, f″ and the reserve at one power. At zero power f″ is only approximate."""
     if model.kind == GOODPUT and link.a <= 1 and model.samples.shape[2] == 0:
         peak = link.weight * link.rate
         return _add((peak * (1 - link.a), 0.0, 0.0, 0.0), peak * link.a, _laplace_term(link, power, link.b), 0.0)

@@ -59,7 +59,7 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
     power = min(_first_guess(model, link, options, row, price), high)
     best_power, best_value, bound = 0.0, base, math.inf
     for _ in range(200):
-        value, slope, bend, _rise = curve(model, link, power)
+        value, slope, bend, _reserve = curve(model, link, power)
         if value - price * power > best_value - price * best_power:
             best_power, best_value = power, value
         past_tangent = concave or power * slope < value - base
@@ -92,8 +92,8 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
 
 @hot
 def _interval_ceiling(points: np.ndarray, left: int, right: int, price: float) -> float:
-    """The most that f(p) − μ·p can be between two points (p, f, f′, rise). In between, f′ gains at most the rise."""
-    width, rise = points[right, 0] - points[left, 0], max(points[right, 3] - points[left, 3], 0.0)
+    """The most that f(p) − μ·p can be between two points (p, f, f′, reserve). f′ gains only from the reserve."""
+    width, rise = points[right, 0] - points[left, 0], max(points[left, 3] - points[right, 3], 0.0)
     at_left, at_right = points[left, 1] - price * points[left, 0], points[right, 1] - price * points[right, 0]
     up, down = points[left, 2] + rise - price, price - points[right, 2] + rise
     if up <= 0 or down <= 0:
@@ -111,8 +111,8 @@ def _subdivide(model: Model, link: Link, price: float, floor: float, budget: flo
     best_power, best_value, response, left, bound = low, -math.inf, 0.0, 0, math.inf
     for i in range(_MAX_POINTS):
         power = low if i == 0 else high if i == 1 else (points[left, 0] + points[neighbour[left], 0]) / 2
-        value, slope, bend, rise = curve(model, link, power)
-        points[i, 0], points[i, 1], points[i, 2], points[i, 3] = power, value, slope, rise
+        value, slope, bend, reserve = curve(model, link, power)
+        points[i, 0], points[i, 1], points[i, 2], points[i, 3] = power, value, slope, reserve
         if value - price * power > best_value - price * best_power:
             best_power, best_value = power, value
             response = slope / bend if i > 1 and bend < 0 else 0.0
