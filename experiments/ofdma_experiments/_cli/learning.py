@@ -20,6 +20,7 @@ from ofdma_experiments._training.plan import as_options, plan_run
 from ofdma_gym import _checks
 
 _QUICKSTART_STEPS = 300_000
+_QUICKSTART_SETTINGS = {"learning_rate": 5e-3, "max_grad_norm": 0.5}  # a short run has no time to recover from a slip
 
 Out = Annotated[Path | None, typer.Option(metavar="FOLDER", help="The run folder. [default: a new one under runs/]")]
 
@@ -45,7 +46,8 @@ def quickstart(
     """
     require_training("training")
     _checks.integer("slots", slots, 1, 10**7)
-    run, folder = plan_run(DEFAULT_ID, {}, seed=seed, steps=steps), out or fresh_folder("quickstart")
+    run = plan_run(DEFAULT_ID, {}, seed=seed, steps=steps, overrides=_QUICKSTART_SETTINGS)
+    folder = out or fresh_folder("quickstart")
     check_free(folder, overwrite)
     _train(run, folder, overwrite)
     agents = {"trained policy": folder} | {name: name for name in standard_agents(scoring_env(DEFAULT_ID, {}))}
