@@ -54,3 +54,8 @@ def spliced(function: F) -> F:
     numba optimises everything that a kernel calls once more, so each level of calls costs seconds to compile.
     """
     return _compile(function, inline="always")
+
+
+def callable_from_python(function: F) -> F:
+    """A twin of an `inner` function, as a `kernel`. Its wrapper is slow to compile, and few programs need it."""
+    return kernel(getattr(function, "py_func", function))

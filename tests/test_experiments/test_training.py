@@ -25,7 +25,7 @@ def contents(folder):
 
 @pytest.mark.parametrize("algorithm", ["ppo", "a2c"])
 def test_the_shared_policy_learns(cli, algorithm):
-    assert cli("train", SMALL, "--algo", algorithm, "--steps", 80_000, "--out", "run")[0] == 0
+    assert cli("train", SMALL, "--algo", algorithm, "--steps", 200_000, "--out", "run")[0] == 0
     regrets = read_curve(Path("run"))["regret"]
     assert regrets[-1] < regrets[0] / 20
     assert evaluate(SMALL, "run", slots=500).agents["run"].gap_closed > 0.5

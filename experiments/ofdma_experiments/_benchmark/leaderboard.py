@@ -94,6 +94,7 @@ def _plot_regrets(tasks: dict[str, list[Row]], path: Path) -> None:
             panel.plot(max(row["regret"], 1e-12), place, marker, color=colour)
         panel.set_yticks(range(len(rows)), [printable(row["agent"])[-24:] for row in rows], parse_math=False)
         panel.set(xscale="log", xlabel="regret", ylim=(len(rows) - 0.5, -0.5))
+        panel.tick_params(which="minor", labelbottom=False)
         panel.grid(alpha=0.3)
     save_figure(figure, path)
 

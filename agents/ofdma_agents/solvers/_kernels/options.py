@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ofdma_gym._kernels.curves import curve, of_goodput
-from ofdma_gym._kernels.jit import hot, inlined, kernel
+from ofdma_gym._kernels.jit import hot, inlined, inner
 from ofdma_gym._kernels.model import CAPACITY, EXPONENTIAL, GOODPUT, Link, Model, link_of
 
 # The table is (fields, rows), so that a field can be swept with SIMD. Each option is a row, and those of subchannel n
@@ -106,7 +106,7 @@ def _alike(model: Model, slot: int, j: int, k: int) -> bool:
     return True
 
 
-@kernel
+@inner
 def list_options(model: Model, slot: int, prune: bool) -> tuple[np.ndarray, np.ndarray]:
     """The table and its `starts`.
 

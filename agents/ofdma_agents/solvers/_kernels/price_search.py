@@ -8,7 +8,7 @@ import numpy as np
 from ofdma_agents.solvers._kernels.best_power import best_power
 from ofdma_agents.solvers._kernels.options import OPTION_USER, TOP_PRICE, fill_ceilings, most_at, option_link
 from ofdma_gym._kernels.curves import curve
-from ofdma_gym._kernels.jit import hot, inlined, kernel
+from ofdma_gym._kernels.jit import hot, inlined, inner
 from ofdma_gym._kernels.model import Model
 
 # A choice is (N, 3): for each subchannel a row of the options, its power, and its expected utility at that power.
@@ -92,7 +92,7 @@ def first_price(problem: Problem) -> float:
     even, gained, tried, top = problem.budget / n_subchannels, 0.0, 0, 0.0
     for row in range(options.shape[1]):
         top = max(top, options[TOP_PRICE, row])
-    for n in range(0, n_subchannels, 1 + n_subchannels // 8):
+    for n in range(0, n_subchannels, 1 + n_subchannels // 21):
         steepest = starts[n]
         for row in range(starts[n], starts[n + 1]):
             if options[TOP_PRICE, row] > options[TOP_PRICE, steepest]:
@@ -160,7 +160,7 @@ def same_options(one: np.ndarray, other: np.ndarray) -> bool:
     return n == len(one)
 
 
-@kernel
+@inner
 def search(problem: Problem, price: float) -> tuple[np.ndarray, np.ndarray, float, float, float, int]:
     """Close in on the best price, from a guess (0 for none).
 

@@ -19,7 +19,7 @@ from ofdma_gym._kernels.model import CAPACITY, MCS, POWER, SHARE, USER, Model
 _SAFE = 1 - 1e-13  # keeps rounding from spending more than the budget
 
 
-@inlined
+@hot
 def _value(problem: Problem, n: int, row: float, power: float) -> float:
     return curve(problem.model, option_link(problem.model, problem.slot, n, problem.options, int(row)), power)[0]
 
@@ -57,13 +57,14 @@ def _write_part(problem: Problem, parts: np.ndarray, n: int, choice: np.ndarray,
     return _write(problem, parts, n, row, share, power, _value(problem, n, row, power))
 
 
-@kernel
+@hot
 def share_time(problem: Problem, over: np.ndarray, under: np.ndarray, weight: float, parts: np.ndarray) -> float:
     """Write the mix of two choices into zeroed `parts`, and return its utility."""
     utility = 0.0
     for n in range(len(over)):
         power, mixed = _blend(over, under, weight, n)
-        value = _value(problem, n, over[n, ROW], power * _SAFE)
+        link = option_link(problem.model, problem.slot, n, problem.options, int(over[n, ROW]))
+        value = curve(problem.model, link, power * _SAFE)[0]
         if value >= mixed - 1e-11 * abs(mixed):  # one part does as well as two
             utility += _write(problem, parts, n, over[n, ROW], 1.0, power * _SAFE, value)
         else:
@@ -144,7 +145,7 @@ def _move_singly(budget: float, over: np.ndarray, under: np.ndarray) -> int:
     return pivot
 
 
-@kernel
+@hot
 def write_choice(problem: Problem, choice: np.ndarray, parts: np.ndarray) -> float:
     """Write a choice into zeroed `parts`, and return its utility."""
     utility = 0.0
