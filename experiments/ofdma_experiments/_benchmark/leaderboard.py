@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from ofdma_agents._runs import write_atomically, write_json
 from ofdma_agents._scoring.scores import printable, with_interval
@@ -116,6 +117,7 @@ def _plot_curves(results: Sequence[Row], path: Path) -> None:
         panel.plot(curve["steps"], np.maximum(curve["regret"], 1e-12), dashes, color=colour, linewidth=1, label=label)
     for panel in panels:
         panel.set(yscale="log", xlabel="training steps", ylabel="regret")
+        panel.xaxis.set_major_formatter(EngFormatter(sep=""))
         if panel.get_legend_handles_labels()[0]:
             panel.legend(fontsize=8, loc="upper right")
     save_figure(figure, path)

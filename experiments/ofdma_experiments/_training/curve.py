@@ -4,6 +4,7 @@ import csv
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from ofdma_agents._runs import LOG_FILE
 from ofdma_experiments._plots import BLUE, ORANGE, save_figure
@@ -30,4 +31,6 @@ def plot_curve(folder: Path) -> Path:
     regret.plot(curve["steps"], curve["regret"], color=BLUE, marker=".")
     regret.set(xlabel="training steps", ylabel="regret", title="Distance from the bound")
     regret.set_yscale("log" if min(curve["regret"]) > 0 else "linear")
+    for panel in (utility, regret):
+        panel.xaxis.set_major_formatter(EngFormatter(sep=""))
     return save_figure(figure, folder / "learning_curve.png")
