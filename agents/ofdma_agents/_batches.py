@@ -40,6 +40,11 @@ def solve(model: Model, budgets: np.ndarray, method: int, threads: int = 1) -> t
     return parts, totals
 
 
+def one_slot(model: Model, index: int) -> Model:
+    """One slot of a batch whose slots differ only in their beliefs."""
+    return model._replace(mean=model.mean[[index]], variance=model.variance[[min(index, len(model.variance) - 1)]])
+
+
 def slot_bounds(model: Model, power: float, threads: int) -> np.ndarray:
     """The CSRA bound of each slot, per subchannel."""
     return solve(model, np.full(len(model.mean), power), SHARED, threads)[1][:, BOUND] / model.mean.shape[1]

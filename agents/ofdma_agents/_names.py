@@ -31,14 +31,15 @@ _BUILT_IN: dict[str, type[Agent]] = {
 }
 AGENT_NAMES = (*_BUILT_IN, "pretrained")
 
-_STRONGEST = {"slot": [], "budget": ["power-price"], "fair": ["gradient-dsra", "proportional-fair", "round-robin"]}
+# Each task's causal baselines, strongest first.
+PLANNERS = {"slot": [], "budget": ["power-price"], "fair": ["gradient-dsra", "proportional-fair", "round-robin"]}
 
 
 def standard_agents(env: Any) -> list[str]:
     """The oracles and baselines that a score table for this environment shows unless told otherwise."""
     layout = simulation_of(env).layout
     oracles = ["csra"] * layout.sharing + ["exact-dsra"] * (layout.task == "slot") + ["dsra"]
-    return [*_STRONGEST[layout.task], *oracles, "equal-power", "estimate-as-truth", "fp-rus", "random"]
+    return [*PLANNERS[layout.task], *oracles, "equal-power", "estimate-as-truth", "fp-rus", "random"]
 
 
 def make_agent(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ofdma_agents._agent import Allocator, Situation
 from ofdma_agents._baselines import equal_power_to
-from ofdma_agents._batches import solve
+from ofdma_agents._batches import one_slot, solve
 from ofdma_agents._seeds import Purpose, env_seeds
 from ofdma_agents.solvers._hindsight import as_one_slot, stack
 from ofdma_agents.solvers._kernels.entry import DISCRETE, EQUAL_POWER, PRICE, SHARED, choice_at
@@ -62,8 +62,7 @@ class PowerPrice(_Planner):
             if situation.slots_left[i] > 1 and choice[:, CHOSEN_POWER].sum() <= available:
                 write_choice(problem, choice, parts[i])
             else:
-                alone = model._replace(mean=model.mean[i : i + 1], variance=model.variance[i : i + 1])
-                parts[i] = solve(alone, situation.available[i : i + 1], DISCRETE)[0][0]
+                parts[i] = solve(one_slot(model, i), situation.available[i : i + 1], DISCRETE)[0][0]
         return parts
 
 

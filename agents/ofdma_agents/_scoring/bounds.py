@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ofdma_agents._batches import in_pieces, slot_bounds
+from ofdma_agents._batches import in_pieces, one_slot, slot_bounds
 from ofdma_agents.solvers._hindsight import solve_budget, solve_fair, stack
 from ofdma_gym._kernels.model import Model
 from ofdma_gym.envs._simulation import Simulation
@@ -15,7 +15,7 @@ def hindsight_bounds(simulation: Simulation, history: Sequence[Model], threads: 
     power, settings = simulation.prior.power, simulation.settings
 
     def bound(index: int) -> float:
-        episode = stack([_row(model, index) for model in history])
+        episode = stack([one_slot(model, index) for model in history])
         if settings.task == "budget":
             return solve_budget(episode, power * settings.horizon)[2]
         # Goodput is averaged over the full horizon. For an episode that was cut short, that is the same as a larger ε.
@@ -24,10 +24,6 @@ def hindsight_bounds(simulation: Simulation, history: Sequence[Model], threads: 
 
     pieces = in_pieces(lambda piece: [bound(i) for i in range(piece.start, piece.stop)], simulation.n_envs, threads)
     return np.concatenate(pieces)
-
-
-def _row(model: Model, index: int) -> Model:
-    return model._replace(mean=model.mean[[index]], variance=model.variance[[min(index, len(model.variance) - 1)]])
 
 
 def episode_bounds(

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ofdma_agents._names import PLANNERS
+
 _FIGURES = (
     "utility",
     "fraction_of_bound",
@@ -17,7 +19,7 @@ _FIGURES = (
     "jain_index",
 )
 _ORACLES = ("csra", "exact-dsra", "dsra")
-_CAUSAL_BASELINES = ("power-price", "gradient-dsra", "proportional-fair", "round-robin")
+_CAUSAL_BASELINES = tuple(name for names in PLANNERS.values() for name in names)
 
 
 def summarise(results: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -12,6 +12,7 @@ from ofdma_agents._envs import known_id, scoring_env
 from ofdma_agents._extras import require, require_training
 from ofdma_agents._names import standard_agents
 from ofdma_agents._runs import Run
+from ofdma_agents._scoring.scorer import MAX_SLOTS
 from ofdma_agents._scoring.scores import printable
 from ofdma_experiments._cli import options
 from ofdma_experiments._cli.options import DEFAULT_ID, progress_bar
@@ -45,7 +46,7 @@ def quickstart(
     Example: ofdma-gym quickstart
     """
     require_training("training")
-    _checks.integer("slots", slots, 1, 10**7)
+    _checks.integer("slots", slots, 1, MAX_SLOTS)
     run = plan_run(DEFAULT_ID, {}, seed=seed, steps=steps, overrides=_QUICKSTART_SETTINGS)
     folder = out or fresh_folder("quickstart")
     check_free(folder, overwrite)
