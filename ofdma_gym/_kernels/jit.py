@@ -22,6 +22,9 @@ def _compile(function: F, **options: Any) -> F:
     # entries by __qualname__, so a digest there keeps an edited formula from meeting a stale solver.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath={"contract"})
+    # Left unset, this is inherited from the first caller. A rare branch that is inlined into a loop has its
+    # logarithms and roots lifted out by LLVM, to where every pass pays for them.
+    options.setdefault("forceinline", False)
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # there is no folder that may be written to

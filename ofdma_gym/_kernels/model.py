@@ -39,12 +39,18 @@ class Link(NamedTuple):
 
 
 @inlined
+def along(length: int, index: int) -> np.uint64:
+    """An index into an axis that may have length 1. It is unsigned, which spares numba's test for a negative one."""
+    return min(np.uint64(index), np.uint64(length - 1))
+
+
+@inlined
 def link_of(model: Model, slot: int, n: int, user: int, m: int) -> Link:
     """The option (n, user, m) of a slot. User −1 is the idle option, which is worth nothing at any power."""
     k = max(user, 0)
     w, v = model.weights, model.variance
-    row = min(k, len(model.mcs) - 1)
-    weight = w[min(slot, w.shape[0] - 1), min(n, w.shape[1] - 1), min(k, w.shape[2] - 1), min(m, w.shape[3] - 1)]
-    variance = v[min(slot, v.shape[0] - 1), min(n, v.shape[1] - 1), min(k, v.shape[2] - 1)]
-    a, b, rate = model.mcs[row, m, 0], model.mcs[row, m, 1], model.mcs[row, m, 2]
+    row, scheme = along(len(model.mcs), k), np.uint64(m)
+    weight = w[along(w.shape[0], slot), along(w.shape[1], n), along(w.shape[2], k), along(w.shape[3], m)]
+    variance = v[along(v.shape[0], slot), along(v.shape[1], n), along(v.shape[2], k)]
+    a, b, rate = model.mcs[row, scheme, 0], model.mcs[row, scheme, 1], model.mcs[row, scheme, 2]
     return Link(n, k, weight if user >= 0 else 0.0, a, b, rate, model.mean[slot, n, k], variance)
