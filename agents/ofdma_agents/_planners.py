@@ -11,7 +11,7 @@ from ofdma_agents._batches import one_slot, solve
 from ofdma_agents._seeds import Purpose, env_seeds
 from ofdma_agents.solvers._hindsight import as_one_slot, stack
 from ofdma_agents.solvers._kernels.entry import DISCRETE, EQUAL_POWER, PRICE, SHARED, choice_at
-from ofdma_agents.solvers._kernels.price_search import CHOSEN_POWER
+from ofdma_agents.solvers._kernels.response import CHOSEN_POWER
 from ofdma_agents.solvers._kernels.steps import write_choice
 from ofdma_agents.solvers._solution import open_problem
 from ofdma_gym._kernels.model import Model

@@ -9,7 +9,7 @@ import numpy as np
 
 from ofdma_agents.solvers._kernels.entry import price_options
 from ofdma_agents.solvers._kernels.options import OPTION_MCS, OPTION_USER
-from ofdma_agents.solvers._kernels.price_search import CHOSEN_POWER, ROW, VALUE, Problem
+from ofdma_agents.solvers._kernels.response import CHOSEN_POWER, ROW, VALUE, Problem
 from ofdma_agents.solvers._kernels.rounding import round_off, shortfalls
 from ofdma_agents.solvers._kernels.steps import search
 from ofdma_agents.solvers._solution import Solution, no_parts, problem_of, restricted, subchannel_of

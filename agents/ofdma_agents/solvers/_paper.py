@@ -7,7 +7,7 @@ import numpy as np
 
 from ofdma_agents.solvers._kernels.entry import choice_at, option_curves
 from ofdma_agents.solvers._kernels.options import OPTION_USER, TOP_PRICE
-from ofdma_agents.solvers._kernels.price_search import CHOSEN_POWER, ROW, Problem
+from ofdma_agents.solvers._kernels.response import CHOSEN_POWER, ROW, Problem
 from ofdma_agents.solvers._kernels.rounding import round_off
 from ofdma_agents.solvers._kernels.steps import search, share_time, write_choice
 from ofdma_agents.solvers._solution import Solution, no_parts, problem_of, restricted

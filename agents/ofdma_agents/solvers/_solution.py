@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ofdma_agents.solvers._kernels.price_search import Problem
+from ofdma_agents.solvers._kernels.response import Problem
 from ofdma_agents.solvers._kernels.steps import list_options
 from ofdma_gym import Allocation, Slot
 from ofdma_gym._kernels.model import Model

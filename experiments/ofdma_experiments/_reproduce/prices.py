@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ofdma_agents.solvers._kernels.entry import choice_at, price_options
-from ofdma_agents.solvers._kernels.price_search import CHOSEN_POWER, ROW
+from ofdma_agents.solvers._kernels.response import CHOSEN_POWER, ROW
 from ofdma_agents.solvers._solution import problem_of
 from ofdma_experiments._reproduce.figures import Axis, Figure, Panel, Row
 from ofdma_experiments._reproduce.sampling import Sampler, draw

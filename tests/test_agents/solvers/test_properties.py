@@ -4,7 +4,7 @@ import pytest
 from ofdma_agents import solvers
 from ofdma_agents.solvers import brute_force, csra, dsra, exact_dsra
 from ofdma_agents.solvers._kernels.entry import choice_at
-from ofdma_agents.solvers._kernels.price_search import CHOSEN_POWER
+from ofdma_agents.solvers._kernels.response import CHOSEN_POWER
 from ofdma_agents.solvers._solution import problem_of
 from ofdma_gym import MCSTable, RicianBelief, SampledBelief, Slot
 from ofdma_gym.utilities import Goodput

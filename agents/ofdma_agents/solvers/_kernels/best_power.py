@@ -42,8 +42,13 @@ def _first_guess(model: Model, link: Link, options: np.ndarray, row: int, price:
     top = options[TOP_PRICE, row]
     if model.kind >= CAPACITY:
         return link.weight * (1 / price - 1 / top)
-    # Exact for goodput under perfect CSI, and close for a code, whose top price already holds its threshold.
-    return options[SPAN, row] / top * (math.log(top / price) if link.a <= 1 else 1.2)
+    if link.a > 1:  # a code's top price already holds its threshold
+        return 1.2 * options[SPAN, row] / top
+    # For goodput, were the gain to follow the gamma law that has its mean and its variance.
+    spread = 1 - (link.mean / (link.mean + link.variance)) ** 2
+    nats = math.log(top / price) / (1 + spread)
+    x = nats * spread
+    return options[SPAN, row] / top * nats * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24))))
 
 
 @inlined

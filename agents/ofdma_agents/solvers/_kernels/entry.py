@@ -6,7 +6,8 @@ import numpy as np
 
 from ofdma_agents.solvers._kernels.best_power import best_power
 from ofdma_agents.solvers._kernels.options import ceiling, list_options, option_link
-from ofdma_agents.solvers._kernels.price_search import ROW, Problem, respond, search
+from ofdma_agents.solvers._kernels.price_search import search
+from ofdma_agents.solvers._kernels.response import ROW, Problem, respond
 from ofdma_agents.solvers._kernels.rounding import choose_option, fixed_to, round_off, share_time, write_choice
 from ofdma_gym._kernels.curves import curve
 from ofdma_gym._kernels.jit import kernel

@@ -68,24 +68,32 @@ def fill_ceilings(options: np.ndarray, price: float, ceilings: np.ndarray) -> No
 
 
 @inlined
+def next_above(ceilings: np.ndarray, start: int, end: int, floor: float) -> int:
+    """The first row from `start` whose ceiling is above the floor, or `end`."""
+    for row in range(start, end):
+        if not ceilings[np.uint64(row)] <= floor:
+            return row
+    return end
+
+
+@hot
 def _outline(model: Model, link: Link) -> tuple[float, float, float]:
-    """The base, span and top price of an option."""
-    gain = link.mean + link.variance
+    """The base and span of an option, and its top price for each unit of mean gain. A capacity has its own."""
     if model.kind == GOODPUT and link.a <= 1:
         span = link.weight * link.rate * link.a
-        return link.weight * link.rate - span, span, span * link.b * gain
+        return link.weight * link.rate - span, span, span * link.b
     if model.kind >= CAPACITY:
-        return 0.0, link.weight * _LARGEST_LOG, curve(model, link, 0.0)[1]
+        return 0.0, link.weight * _LARGEST_LOG, 0.0
     base, steepest, _ = of_goodput(model.kind, model.table, link.weight, link.rate * max(1 - link.a, 0.0))
     span = of_goodput(model.kind, model.table, link.weight, link.rate)[0] - base
     slope = steepest * link.rate * link.b * min(link.a, 1.0)
     if link.a <= 1 or slope == 0:
         # The difference above rounds to 0 where the utility has all but saturated.
-        return base, max(span, 1e-15 * abs(base)), slope * gain
+        return base, max(span, 1e-15 * abs(base)), slope
     log_a = math.log(link.a)
     if model.kind == GOODPUT:  # the tangent from the origin has slope w·r·b/(1 + y), where y = ln a + ln(1 + y)
-        return base, span, gain * slope / (1 + log_a + math.log1p(log_a))
-    return base, span, gain * span / (log_a / link.b + span / slope)
+        return base, span, slope / (1 + log_a + math.log1p(log_a))
+    return base, span, span / (log_a / link.b + span / slope)
 
 
 @hot
@@ -104,6 +112,20 @@ def _alike(model: Model, slot: int, j: int, k: int) -> bool:
             if model.mcs[j, m, column] != model.mcs[k, m, column]:
                 return False
     return True
+
+
+@hot
+def _find_strongest(gains: np.ndarray, group: np.ndarray, first_members: np.ndarray, strongest: np.ndarray) -> None:
+    for g in range(len(strongest)):
+        strongest[g] = first_members[g]
+    k = 0
+    while k < len(gains):
+        g = group[k]
+        user, highest = strongest[g], gains[strongest[g]]
+        while k < len(gains) and group[k] == g:
+            user, highest = (k, gains[k]) if gains[k] > highest else (user, highest)
+            k += 1
+        strongest[g] = user
 
 
 @inner
@@ -130,21 +152,27 @@ def list_options(model: Model, slot: int, prune: bool) -> tuple[np.ndarray, np.n
     per_subchannel = n_groups * n_mcs + idles
     options = np.zeros((N_FIELDS, n_subchannels * per_subchannel))
     starts, strongest = np.zeros(n_subchannels + 1, np.int64), np.empty(n_groups, np.int64)
+    outlines = np.empty((n_groups, n_mcs, 4))
     for n in range(n_subchannels):
-        for g in range(n_groups):
-            strongest[g] = first_members[g]
-        for k in range(n_users):
-            if model.mean[slot, n, k] > model.mean[slot, n, strongest[group[k]]]:
-                strongest[group[k]] = k
-        row = starts[n] + idles
+        _find_strongest(model.mean[slot, n], group, first_members, strongest)
         options[OPTION_USER, starts[n]] = -1
         for g in range(n_groups):
-            k = strongest[g]
-            for m in range(n_mcs):
+            k, first, shared = strongest[g], starts[n] + idles + g * n_mcs, outlines[g]
+            for m in range(n_mcs if n < model.weights.shape[1] else 0):  # once, unless weights differ by subchannel
                 link = link_of(model, slot, n, k, m)
+                shared[m, 0], shared[m, 1], shared[m, 2] = _outline(model, link)
+                shared[m, 3] = link.a <= 1 and model.kind <= EXPONENTIAL
+            link = link_of(model, slot, n, k, 0)
+            for m in range(n_mcs):
+                row = np.uint64(first + m)
                 options[OPTION_USER, row], options[OPTION_MCS, row] = k, m
-                options[BASE, row], options[SPAN, row], options[TOP_PRICE, row] = _outline(model, link)
-                options[SATURATES, row] = link.a <= 1 and model.kind <= EXPONENTIAL
-                row += 1
-        starts[n + 1] = row
+                options[BASE, row], options[SPAN, row], options[SATURATES, row] = (
+                    shared[m, 0],
+                    shared[m, 1],
+                    shared[m, 3],
+                )
+                options[TOP_PRICE, row] = shared[m, 2] * (link.mean + link.variance)
+            for m in range(n_mcs if model.kind >= CAPACITY else 0):
+                options[TOP_PRICE, first + m] = curve(model, link_of(model, slot, n, k, m), 0.0)[1]
+        starts[n + 1] = starts[n] + per_subchannel
     return options, starts

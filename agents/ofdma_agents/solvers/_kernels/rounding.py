@@ -11,17 +11,13 @@ from ofdma_agents.solvers._kernels.options import (
     most_at,
     option_link,
 )
-from ofdma_agents.solvers._kernels.price_search import CHOSEN_POWER, ROW, VALUE, Problem, same_options, search
+from ofdma_agents.solvers._kernels.price_search import same_options, search
+from ofdma_agents.solvers._kernels.response import CHOSEN_POWER, ROW, VALUE, Problem, value_of
 from ofdma_gym._kernels.curves import curve
 from ofdma_gym._kernels.jit import hot, inlined, inner, kernel, spliced
 from ofdma_gym._kernels.model import CAPACITY, MCS, POWER, SHARE, USER, Model
 
 _SAFE = 1 - 1e-13  # keeps rounding from spending more than the budget
-
-
-@hot
-def _value(problem: Problem, n: int, row: float, power: float) -> float:
-    return curve(problem.model, option_link(problem.model, problem.slot, n, problem.options, int(row)), power)[0]
 
 
 @inlined
@@ -54,7 +50,7 @@ def _write(problem: Problem, parts: np.ndarray, n: int, row: float, share: float
 @hot
 def _write_part(problem: Problem, parts: np.ndarray, n: int, choice: np.ndarray, share: float) -> float:
     row, power = choice[n, ROW], choice[n, CHOSEN_POWER] * _SAFE
-    return _write(problem, parts, n, row, share, power, _value(problem, n, row, power))
+    return _write(problem, parts, n, row, share, power, value_of(problem, n, row, power))
 
 
 @hot
@@ -78,7 +74,7 @@ def shortfalls(problem: Problem, over: np.ndarray, under: np.ndarray, weight: fl
     lost = np.empty(len(over))
     for n in range(len(over)):
         power, mixed = _blend(over, under, weight, n)
-        lost[n] = mixed - max(_value(problem, n, over[n, ROW], power), _value(problem, n, under[n, ROW], power))
+        lost[n] = mixed - max(value_of(problem, n, over[n, ROW], power), value_of(problem, n, under[n, ROW], power))
     return lost
 
 
@@ -115,7 +111,7 @@ def _fit_budget(problem: Problem, choice: np.ndarray, price: float, concave: boo
     for n in range(len(choice)):
         if spent > 0:
             choice[n, CHOSEN_POWER] = choice[n, CHOSEN_POWER] / spent * problem.budget
-        utility += _value(problem, n, choice[n, ROW], choice[n, CHOSEN_POWER])
+        utility += value_of(problem, n, choice[n, ROW], choice[n, CHOSEN_POWER])
     return utility
 
 
@@ -125,7 +121,7 @@ def choose_option(problem: Problem, choice: np.ndarray, n: int, power: float) ->
     choice[n, CHOSEN_POWER], choice[n, VALUE] = power, -math.inf
     for row in range(problem.starts[n], problem.starts[n + 1]):
         if most_at(problem.options, row, power) > choice[n, VALUE]:
-            value = _value(problem, n, 1.0 * row, power)
+            value = value_of(problem, n, 1.0 * row, power)
             if value > choice[n, VALUE]:
                 choice[n, ROW], choice[n, VALUE] = row, value
 
