@@ -17,6 +17,21 @@ def _digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
 
 
+def _with_deep_stack(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Run a function with room for its calls in one block of CPython's stack.
+
+    CPython maps and unmaps a block each time a call crosses the end of one. numba's compiler recurses deeply, and can
+    lose a quarter of its time to that. A very large frame gets a block of twice its size.
+    See https://github.com/python/cpython/issues/142183.
+    """
+
+    def in_large_frame(argument: Any) -> Any:
+        return function(argument)
+
+    in_large_frame.__code__ = in_large_frame.__code__.replace(co_stacksize=2**16)
+    return in_large_frame
+
+
 def _compile(function: F, **options: Any) -> F:
     # numba notices a change to a kernel's own file, but not to the files of those that it calls. It names cache
     # entries by __qualname__, so a digest there keeps an edited formula from meeting a stale solver.
@@ -26,9 +41,12 @@ def _compile(function: F, **options: Any) -> F:
     # logarithms and roots lifted out by LLVM, to where every pass pays for them.
     options.setdefault("forceinline", False)
     try:
-        return numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # there is no folder that may be written to
-        return numba.njit(**options)(function)
+        compiled = numba.njit(**options)(function)
+    if not numba.config.DISABLE_JIT:
+        compiled.compile = _with_deep_stack(compiled.compile)
+    return compiled
 
 
 def kernel(function: F) -> F:

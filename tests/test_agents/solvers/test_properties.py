@@ -5,6 +5,7 @@ from ofdma_agents import solvers
 from ofdma_agents.solvers import brute_force, csra, dsra, exact_dsra
 from ofdma_agents.solvers._kernels.entry import choice_at
 from ofdma_agents.solvers._kernels.response import CHOSEN_POWER
+from ofdma_agents.solvers._kernels.steps import search
 from ofdma_agents.solvers._solution import problem_of
 from ofdma_gym import MCSTable, RicianBelief, SampledBelief, Slot
 from ofdma_gym.utilities import Goodput
@@ -69,6 +70,14 @@ def test_exact_dsra_proves_default_slots():
     rng = np.random.default_rng(1)
     solutions = [exact_dsra(paper_slot(rng)) for _ in range(1000)]
     assert np.mean([one.upper_bound <= one.utility * (1 + 1e-8) for one in solutions]) >= 0.99
+
+
+@pytest.mark.parametrize("variance", [0.0, 1 / 4.2])
+def test_the_search_needs_few_prices(variance):
+    rng = np.random.default_rng(4)
+    counts = [search(problem_of(paper_slot(rng, variance)), 0.0)[5] for _ in range(200)]
+    assert np.mean(counts) < 4.6
+    assert max(counts) <= 8
 
 
 def test_exact_dsra_with_almost_no_csi():

@@ -45,9 +45,9 @@ def outward(last: Response, budget: float, damping: float, longest: float) -> fl
 
 
 @inlined
-def _power_near(problem: Problem, choice: np.ndarray, n: int, chosen_at: float, price: float) -> float:
+def _power_near(options: np.ndarray, choice: np.ndarray, n: int, chosen_at: float, price: float) -> float:
     """About the best power for a chosen option, once the price has moved."""
-    power, response = choice[n, CHOSEN_POWER], problem.options[SEEN_RESPONSE, int(choice[n, ROW])]
+    power, response = choice[n, CHOSEN_POWER], options[SEEN_RESPONSE, int(choice[n, ROW])]
     return max(power + response * 2 * (price - chosen_at) / (price + chosen_at), 0.0) if power > 0 else 0.0
 
 
@@ -60,13 +60,13 @@ def list_switches(
     A row of `switches` gets the price at which one changes its option, and the power that it then gives up. Two
     options are worth the same where the price is Δf/Δp, and an error in their best powers changes that very little.
     """
-    count = 0
+    options, count = problem.options, 0
     for n in range(len(over)):
         jump = over[n, CHOSEN_POWER] - under[n, CHOSEN_POWER]
         if jump > 0 and (over[n, ROW] != under[n, ROW] or under[n, CHOSEN_POWER] == 0):
             price = (over[n, VALUE] - under[n, VALUE]) / jump
             for _ in range(2):
-                more, less = _power_near(problem, over, n, low, price), _power_near(problem, under, n, high, price)
+                more, less = _power_near(options, over, n, low, price), _power_near(options, under, n, high, price)
                 if more > less:
                     gained = value_of(problem, n, over[n, ROW], more) - value_of(problem, n, under[n, ROW], less)
                     price, jump = min(max(gained / (more - less), low), high), more - less

@@ -162,16 +162,13 @@ def list_options(model: Model, slot: int, prune: bool) -> tuple[np.ndarray, np.n
                 link = link_of(model, slot, n, k, m)
                 shared[m, 0], shared[m, 1], shared[m, 2] = _outline(model, link)
                 shared[m, 3] = link.a <= 1 and model.kind <= EXPONENTIAL
-            link = link_of(model, slot, n, k, 0)
+            link = link_of(model, slot, n, k, n_mcs - 1)
             for m in range(n_mcs):
                 row = np.uint64(first + m)
                 options[OPTION_USER, row], options[OPTION_MCS, row] = k, m
-                options[BASE, row], options[SPAN, row], options[SATURATES, row] = (
-                    shared[m, 0],
-                    shared[m, 1],
-                    shared[m, 3],
-                )
+                options[BASE, row], options[SPAN, row] = shared[m, 0], shared[m, 1]
                 options[TOP_PRICE, row] = shared[m, 2] * (link.mean + link.variance)
+                options[SATURATES, row] = shared[m, 3]
             for m in range(n_mcs if model.kind >= CAPACITY else 0):
                 options[TOP_PRICE, first + m] = curve(model, link_of(model, slot, n, k, m), 0.0)[1]
         starts[n + 1] = starts[n] + per_subchannel

@@ -37,9 +37,11 @@ def _all_concave(model: Model) -> bool:
 
 
 @inlined
-def _write(problem: Problem, parts: np.ndarray, n: int, row: float, share: float, power: float, value: float) -> float:
+def _write(
+    options: np.ndarray, parts: np.ndarray, n: int, row: float, share: float, power: float, value: float
+) -> float:
     """Put a part in the subchannel's first free place, unless it is as good as idle. Returns its utility."""
-    user, mcs = problem.options[OPTION_USER, int(row)], problem.options[OPTION_MCS, int(row)]
+    user, mcs = options[OPTION_USER, int(row)], options[OPTION_MCS, int(row)]
     if share == 0 or user < 0 or (power == 0 and value == 0):
         return 0.0
     i = int(parts[n, 0, SHARE] > 0)
@@ -50,7 +52,7 @@ def _write(problem: Problem, parts: np.ndarray, n: int, row: float, share: float
 @hot
 def _write_part(problem: Problem, parts: np.ndarray, n: int, choice: np.ndarray, share: float) -> float:
     row, power = choice[n, ROW], choice[n, CHOSEN_POWER] * _SAFE
-    return _write(problem, parts, n, row, share, power, value_of(problem, n, row, power))
+    return _write(problem.options, parts, n, row, share, power, value_of(problem, n, row, power))
 
 
 @hot
@@ -62,7 +64,7 @@ def share_time(problem: Problem, over: np.ndarray, under: np.ndarray, weight: fl
         link = option_link(problem.model, problem.slot, n, problem.options, int(over[n, ROW]))
         value = curve(problem.model, link, power * _SAFE)[0]
         if value >= mixed - 1e-11 * abs(mixed):  # one part does as well as two
-            utility += _write(problem, parts, n, over[n, ROW], 1.0, power * _SAFE, value)
+            utility += _write(problem.options, parts, n, over[n, ROW], 1.0, power * _SAFE, value)
         else:
             utility += _write_part(problem, parts, n, over, weight) + _write_part(problem, parts, n, under, 1 - weight)
     return utility
