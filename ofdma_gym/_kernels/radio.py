@@ -29,11 +29,10 @@ def kalman_step(
 
 
 @kernel
-def power_gains(basis: np.ndarray, modes: np.ndarray) -> np.ndarray:
-    """|basis @ modes|² as (B, N, K), from modes (B, L, K) and a basis given as (real and imaginary, L, N)."""
+def power_gains(basis: np.ndarray, modes: np.ndarray, gains: np.ndarray) -> None:
+    """Write |basis @ modes|² as (B, N, K), from modes (B, L, K) and a basis given as (real and imaginary, L, N)."""
     n_slots, n_modes, n_users = modes.shape
     n_subchannels = basis.shape[2]
-    gains = np.empty((n_slots, n_subchannels, n_users))
     real, imag, by_user = np.empty(n_subchannels), np.empty(n_subchannels), np.empty((n_users, n_subchannels))
     for slot in range(n_slots):
         for k in range(n_users):
@@ -47,4 +46,3 @@ def power_gains(basis: np.ndarray, modes: np.ndarray) -> np.ndarray:
         for n in range(n_subchannels):
             for k in range(n_users):
                 gains[slot, n, k] = by_user[k, n]
-    return gains

@@ -1,4 +1,8 @@
-"""What an environment computes on every step, for a batch of slots."""
+"""What an environment computes on every step, for a batch of slots.
+
+Large results are written into the caller's arrays. NumPy asks the system for huge pages and numba does not, so a
+kernel that allocated them would spend most of a large batch's time on page faults.
+"""
 
 import math
 
@@ -34,14 +38,15 @@ def _level(entry: float) -> float:
 
 
 @kernel
-def decode(actions: np.ndarray, budgets: np.ndarray, n_users: int, n_mcs: int) -> np.ndarray:
-    """Packed allocations from Box actions of shape (slots, 3 or 7, subchannels). See docs/environments.md."""
+def decode(actions: np.ndarray, budgets: np.ndarray, n_users: int, n_mcs: int, parts: np.ndarray) -> None:
+    """Write packed allocations for Box actions of shape (slots, 3 or 7, subchannels). See docs/environments.md."""
     n_slots, n_rows, n_subchannels = actions.shape
-    parts = np.zeros((n_slots, n_subchannels, 2, 4))
     for slot in range(n_slots):
         asked = 0.0
         for n in range(n_subchannels):
             second_share = _level(actions[slot, 6, n]) ** 2 if n_rows > 3 else 0.0
+            for field in range(4):
+                parts[slot, n, 0, field] = parts[slot, n, 1, field] = 0.0
             for i in range(n_rows // 3):
                 share = second_share if i else 1 - second_share
                 power = _level(actions[slot, 3 * i + 2, n]) ** 2
@@ -56,29 +61,29 @@ def decode(actions: np.ndarray, budgets: np.ndarray, n_users: int, n_mcs: int) -
         for n in range(n_subchannels):
             parts[slot, n, 0, POWER] *= scale
             parts[slot, n, 1, POWER] *= scale
-    return parts
 
 
 @kernel
-def clipped_snr(mean: np.ndarray, power: float) -> np.ndarray:
-    """power × mean as float32, within what an observation can hold. NumPy then takes its logarithm with SIMD."""
-    gains, snr = mean.reshape(mean.size), np.empty(mean.size, np.float32)
-    for i in range(mean.size):
-        snr[i] = min(max(power * gains[i], 1 / _HIGHEST_SNR), _HIGHEST_SNR)
-    return snr
+def clip_snr(mean: np.ndarray, power: float, out: np.ndarray) -> None:
+    """Rows of power × mean, within what an observation can hold, and then ones. NumPy takes their log with SIMD."""
+    gains = mean.reshape(len(mean), -1)
+    for slot in range(len(gains)):
+        for i in range(gains.shape[1]):
+            out[slot, i] = min(max(power * gains[slot, i], 1 / _HIGHEST_SNR), _HIGHEST_SNR)
+        for i in range(gains.shape[1], out.shape[1]):
+            out[slot, i] = 1.0
 
 
 @kernel
 def fill_observations(
-    log_snr: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray, power: float, out: np.ndarray
+    gains_end: int, variance: np.ndarray, weight: np.ndarray, state: np.ndarray, power: float, out: np.ndarray
 ) -> None:
-    """Write the four blocks of each observation."""
-    n_slots, n_users = len(out), len(weight)
-    gains_end, state_start = len(log_snr) // n_slots, out.shape[1] - state.shape[1]
-    for slot in range(n_slots):
-        row, gains = out[slot], log_snr[slot * gains_end :]
+    """Finish observations that hold ln SNR up to `gains_end`."""
+    n_users, state_start = len(weight), out.shape[1] - state.shape[1]
+    for slot in range(len(out)):
+        row = out[slot]
         for i in range(gains_end):
-            row[i] = gains[i] * np.float32(1 / NATS_PER_UNIT)
+            row[i] *= np.float32(1 / NATS_PER_UNIT)
         last = entry = 0.0
         for n in range((state_start - gains_end) // n_users - 1):
             for k in range(n_users):

@@ -100,7 +100,9 @@ class RayleighFading:
         return self.state + noise
 
     def gain_of(self, modes: np.ndarray) -> np.ndarray:
-        return power_gains(self._split_basis, modes)
+        gains = np.empty((len(modes), len(self._basis), self._n_users))
+        power_gains(self._split_basis, modes, gains)
+        return gains
 
     def true_gain(self, state: np.ndarray) -> np.ndarray:
         return self.gain_of(state)

@@ -58,7 +58,9 @@ class Actions:
             level = np.clip(0.5 * entries[:, -1] + 0.5, 0, 1)
             available = available * level / np.maximum(level + (slots_left - 1) * (1 - level), 1e-300)
             entries = np.ascontiguousarray(entries[:, :-1])
-        return decode(entries.reshape(-1, self._n_rows, layout.n_subchannels), available, layout.n_users, layout.n_mcs)
+        parts = np.empty((len(entries), layout.n_subchannels, 2, 4))
+        decode(entries.reshape(len(entries), self._n_rows, -1), available, layout.n_users, layout.n_mcs, parts)
+        return parts
 
     def encode(self, parts: np.ndarray, fraction: np.ndarray, slots_left: np.ndarray) -> np.ndarray:
         """Actions for packed allocations. Where spending is a choice, each spends `fraction` of the energy left."""

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from ofdma_gym._kernels.slots import NATS_PER_UNIT, OBSERVATION_LIMIT, clipped_snr, fill_observations
+from ofdma_gym._kernels.slots import NATS_PER_UNIT, OBSERVATION_LIMIT, clip_snr, fill_observations
+
+_PIECE = 2**17  # entries: observations are written in three sweeps, over a piece that stays in cache
 
 
 class Blocks(NamedTuple):
@@ -60,8 +62,12 @@ def observe(
     layout: Layout, power: float, mean: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray
 ) -> np.ndarray:
     observations = np.empty((len(mean), layout.size), np.float32)
-    snr = clipped_snr(mean, power)
-    fill_observations(np.log(snr, out=snr), variance, weight, state, power, observations)
+    gains_end, n_rows = layout.n_subchannels * layout.n_users, 1 + _PIECE // observations.shape[1]
+    for start in range(0, len(mean), n_rows):
+        piece = slice(start, start + n_rows)
+        out, errors = observations[piece], variance[piece] if len(variance) > 1 else variance
+        clip_snr(mean[piece], power, out)
+        fill_observations(gains_end, errors, weight, state[piece], power, np.log(out, out=out))
     return observations
 
 

@@ -52,6 +52,6 @@ def test_kernels_work_where_nothing_can_be_cached(tmp_path):
     }
     code = (
         "import numpy as np; from ofdma_gym._kernels.slots import decode\n"
-        "print(decode(np.ones((1, 3, 1)), np.ones(1), 4, 2)[0, 0, 0, 0])"
+        "parts = np.empty((1, 1, 2, 4)); decode(np.ones((1, 3, 1)), np.ones(1), 4, 2, parts); print(parts[0, 0, 0, 0])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], env=os.environ | places, text=True).strip() == "3.0"

@@ -41,6 +41,12 @@ def test_it_does_so_on_a_trace(tmp_path):
     )
 
 
+def test_it_does_so_when_observations_are_written_in_pieces():
+    """Two of these observations fill a piece, and each env has its own variances and state."""
+    sizes = {"n_subchannels": 512, "n_users": 130, "horizon": 3}
+    assert_same_trajectories("OFDMA-SRA-Fair-v0", AutoresetMode.NEXT_STEP, 5, **sizes)
+
+
 def test_a_partial_reset_is_refused():
     with pytest.raises(ValueError, match="reset together"):
         gym.make_vec("OFDMA-SRA-Small-v0", 2).reset(options={"reset_mask": np.array([True, False])})
