@@ -13,6 +13,7 @@ from ofdma_gym._kernels.model import Model
 
 T = TypeVar("T")
 _LARGEST_PIECE = 128  # slots: small enough to stay in cache, and for Ctrl-C to be heard
+_SMALLEST_PIECE = 16
 
 
 def checked_threads(threads: int) -> int:
@@ -21,8 +22,11 @@ def checked_threads(threads: int) -> int:
 
 def in_pieces(work: Callable[[slice], T], count: int, threads: int) -> list[T]:
     """`work` on consecutive slices of range(count). The threads end with the call, so forking afterwards is safe."""
-    size = min(-(-count // threads), _LARGEST_PIECE)
-    pieces = [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    pieces, start, smallest = [], 0, min(-(-count // threads), _SMALLEST_PIECE)
+    while start < count:  # pieces shrink toward the end, so that the threads finish together
+        size = min(max((count - start) // threads, smallest), _LARGEST_PIECE)
+        pieces.append(slice(start, min(start + size, count)))
+        start += size
     if threads == 1 or len(pieces) == 1:
         return [work(piece) for piece in pieces]
     pool = ThreadPoolExecutor(threads)
