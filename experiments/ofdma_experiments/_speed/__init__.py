@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from threadpoolctl import threadpool_limits
 
 from ofdma_agents._extras import require
-from ofdma_experiments._speed import comparisons, footprint
+from ofdma_experiments._speed import comparisons, footprint, scaling
 from ofdma_experiments._speed.timing import Row
 from ofdma_experiments._tables import markdown_table
 
@@ -20,7 +20,7 @@ def measure(quick: bool, progress: Callable[[float], None]) -> list[Row]:
         footprint.others,
     ]
     if not quick:
-        groups += [footprint.scaling, footprint.long_run, footprint.start_up]
+        groups += [scaling.scaling, footprint.long_run, footprint.start_up]
     rows: list[Row] = []
     with threadpool_limits(1):
         for done, group in enumerate(groups, 1):
