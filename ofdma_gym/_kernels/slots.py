@@ -10,7 +10,7 @@ import numpy as np
 
 from ofdma_gym._kernels.curves import curve
 from ofdma_gym._kernels.jit import inlined, kernel
-from ofdma_gym._kernels.model import MCS, POWER, SHARE, USER, Model, link_of
+from ofdma_gym._kernels.model import MCS, POWER, SHARE, USER, Link, Model, along, link_of
 
 NATS_PER_UNIT = 2 * math.log(10)  # in an observation, 1 stands for 20 dB
 OBSERVATION_LIMIT = 10.0  # entries lie within ± this, which is ±200 dB
@@ -20,15 +20,21 @@ _HIGHEST_SNR = math.exp(NATS_PER_UNIT * OBSERVATION_LIMIT) * (1 - 1e-4)  # float
 @kernel
 def earnings(model: Model, parts: np.ndarray) -> np.ndarray:
     """The expected utility of packed allocations, summed over subchannels: (slots, users)."""
-    earned = np.zeros((len(parts), model.mean.shape[2]))
-    for slot in range(len(parts)):
-        for n in range(parts.shape[1]):
+    n_slots, n_subchannels, n_users = len(parts), parts.shape[1], model.mean.shape[2]
+    earned, means = np.zeros((n_slots, n_users)), np.empty((n_subchannels, 2))
+    for slot in range(n_slots):
+        # These reads are scattered. In a loop of their own, their cache misses overlap.
+        for n in range(n_subchannels):
+            for i in range(2):
+                means[n, i] = model.mean[slot, n, along(n_users, int(parts[slot, n, i, USER]))]
+        for n in range(n_subchannels):
             for i in range(2):
                 if parts[slot, n, i, SHARE] > 0:
-                    link = link_of(model, slot, n, int(parts[slot, n, i, USER]), int(parts[slot, n, i, MCS]))
-                    earned[slot, link.user] += (
-                        parts[slot, n, i, SHARE] * curve(model, link, parts[slot, n, i, POWER])[0]
+                    _, k, weight, a, b, rate, _, variance = link_of(
+                        model, slot, n, int(parts[slot, n, i, USER]), int(parts[slot, n, i, MCS])
                     )
+                    link = Link(n, k, weight, a, b, rate, means[n, i], variance)
+                    earned[slot, k] += parts[slot, n, i, SHARE] * curve(model, link, parts[slot, n, i, POWER])[0]
     return earned
 
 
