@@ -116,6 +116,7 @@ def _alike(model: Model, slot: int, j: int, k: int) -> bool:
 
 @hot
 def _find_strongest(gains: np.ndarray, group: np.ndarray, first_members: np.ndarray, strongest: np.ndarray) -> None:
+    """Each group's user with the largest gain. A run of users in one group is compared in registers."""
     for g in range(len(strongest)):
         strongest[g] = first_members[g]
     k = 0
@@ -152,7 +153,7 @@ def list_options(model: Model, slot: int, prune: bool) -> tuple[np.ndarray, np.n
     per_subchannel = n_groups * n_mcs + idles
     options = np.zeros((N_FIELDS, n_subchannels * per_subchannel))
     starts, strongest = np.zeros(n_subchannels + 1, np.int64), np.empty(n_groups, np.int64)
-    outlines = np.empty((n_groups, n_mcs, 4))
+    outlines = np.empty((n_groups, n_mcs, 4))  # what `_outline` gives, and then whether the curve saturates
     for n in range(n_subchannels):
         _find_strongest(model.mean[slot, n], group, first_members, strongest)
         options[OPTION_USER, starts[n]] = -1
