@@ -3,6 +3,7 @@
 import numpy as np
 
 from ofdma_gym._kernels.jit import kernel
+from ofdma_gym._kernels.model import along
 
 
 @kernel
@@ -23,7 +24,7 @@ def kalman_step(
     for b in range(len(mean)):
         for j in range(mean.shape[1]):
             for k in range(mean.shape[2]):
-                weight = trust[min(b, len(trust) - 1), j, min(k, trust.shape[2] - 1)]
+                weight = trust[along(len(trust), b), j, along(trust.shape[2], k)]
                 new_mean[b, j, k] = (1 - weight) * kept * mean[b, j, k] + weight * pilot[b, j, k]
     return new_mean, new_variance
 

@@ -93,7 +93,7 @@ def fill_observations(
         last = entry = 0.0
         for n in range((state_start - gains_end) // n_users - 1):
             for k in range(n_users):
-                v = variance[min(slot, len(variance) - 1), min(n, variance.shape[1] - 1), min(k, variance.shape[2] - 1)]
+                v = variance[along(len(variance), slot), along(variance.shape[1], n), along(variance.shape[2], k)]
                 if v != last:
                     last, entry = v, math.log1p(min(power * v, _HIGHEST_SNR)) / NATS_PER_UNIT
                 row[gains_end + n * n_users + k] = entry

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from ofdma_agents.solvers._kernels.options import OPTION_USER, SEEN_RESPONSE, TOP_PRICE, most_at, option_link
+from ofdma_agents.solvers._kernels.options import OPTION_USER, SEEN_RESPONSE, TOP_PRICE, most_at
 from ofdma_agents.solvers._kernels.response import CHOSEN_POWER, ROW, VALUE, Problem, Response, value_of
-from ofdma_gym._kernels.curves import curve
 from ofdma_gym._kernels.jit import hot, inlined
 
 
@@ -25,9 +24,8 @@ def first_price(problem: Problem) -> float:
         less = more = -math.inf
         for row in range(starts[n], starts[n + 1]):
             if options[OPTION_USER, row] == options[OPTION_USER, steepest] and most_at(options, row, even) > less:
-                link = option_link(problem.model, problem.slot, n, options, row)
-                less = max(less, curve(problem.model, link, 0.7 * even)[0])
-                more = max(more, curve(problem.model, link, 1.3 * even)[0])
+                less = max(less, value_of(problem, n, 1.0 * row, 0.7 * even))
+                more = max(more, value_of(problem, n, 1.0 * row, 1.3 * even))
         gained += more - less
         tried += 1
     guess = gained / (0.6 * even * tried)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ofdma_gym._kernels.curves import curve, of_goodput
 from ofdma_gym._kernels.jit import hot, inlined, inner
-from ofdma_gym._kernels.model import CAPACITY, EXPONENTIAL, GOODPUT, Link, Model, link_of
+from ofdma_gym._kernels.model import CAPACITY, EXPONENTIAL, GOODPUT, Link, Model, along, link_of
 
 # The table is (fields, rows), so that a field can be swept with SIMD. Each option is a row, and those of subchannel n
 # are starts[n] to starts[n + 1].
@@ -101,11 +101,11 @@ def _alike(model: Model, slot: int, j: int, k: int) -> bool:
     """Whether two users have the same variances, weights and MCS table."""
     v, w = model.variance, model.weights
     for n in range(v.shape[1] if v.shape[2] > 1 else 0):
-        if v[min(slot, len(v) - 1), n, j] != v[min(slot, len(v) - 1), n, k]:
+        if v[along(len(v), slot), n, j] != v[along(len(v), slot), n, k]:
             return False
     for n in range(w.shape[1] if w.shape[2] > 1 else 0):
         for m in range(w.shape[3]):
-            if w[min(slot, len(w) - 1), n, j, m] != w[min(slot, len(w) - 1), n, k, m]:
+            if w[along(len(w), slot), n, j, m] != w[along(len(w), slot), n, k, m]:
                 return False
     for m in range(model.mcs.shape[1] if len(model.mcs) > 1 else 0):
         for column in range(3):

@@ -9,11 +9,9 @@ from ofdma_agents.solvers._kernels.options import (
     OPTION_MCS,
     OPTION_USER,
     most_at,
-    option_link,
 )
 from ofdma_agents.solvers._kernels.price_search import same_options, search
 from ofdma_agents.solvers._kernels.response import CHOSEN_POWER, ROW, VALUE, Problem, value_of
-from ofdma_gym._kernels.curves import curve
 from ofdma_gym._kernels.jit import hot, inlined, inner, kernel, spliced
 from ofdma_gym._kernels.model import CAPACITY, MCS, POWER, SHARE, USER, Model
 
@@ -61,8 +59,7 @@ def share_time(problem: Problem, over: np.ndarray, under: np.ndarray, weight: fl
     utility = 0.0
     for n in range(len(over)):
         power, mixed = _blend(over, under, weight, n)
-        link = option_link(problem.model, problem.slot, n, problem.options, int(over[n, ROW]))
-        value = curve(problem.model, link, power * _SAFE)[0]
+        value = value_of(problem, n, over[n, ROW], power * _SAFE)
         if value >= mixed - 1e-11 * abs(mixed):  # one part does as well as two
             utility += _write(problem.options, parts, n, over[n, ROW], 1.0, power * _SAFE, value)
         else:
