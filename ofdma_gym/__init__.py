@@ -1,13 +1,13 @@
 """The world: MCS tables, beliefs, utilities, slots and the Gymnasium environments. Importing it registers the IDs."""
 
-from ofdma_gym import _registry
-from ofdma_gym._allocation import Allocation
+from ofdma_gym import registry
 from ofdma_gym._beliefs import RicianBelief, SampledBelief
 from ofdma_gym._mcs import MCSTable
 from ofdma_gym._mcs_fit import MCSFit
-from ofdma_gym._registry import ENV_IDS
-from ofdma_gym._slot import Slot
+from ofdma_gym.allocation import Allocation
+from ofdma_gym.registry import ENV_IDS
+from ofdma_gym.slot import Slot
 
 __all__ = ["ENV_IDS", "Allocation", "MCSFit", "MCSTable", "RicianBelief", "SampledBelief", "Slot"]
 
-_registry.register()
+registry.register()

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma_gym import _checks
-from ofdma_gym._limits import MAX_MAGNITUDE, MAX_SUBCHANNELS, MAX_USERS
+from ofdma_gym import checks
+from ofdma_gym.limits import MAX_MAGNITUDE, MAX_SUBCHANNELS, MAX_USERS
 
 NO_SAMPLES = np.empty((0, 0, 0, 2))
 
@@ -12,7 +12,7 @@ NO_SAMPLES = np.empty((0, 0, 0, 2))
 def _gains(name: str, value: ArrayLike, axes: tuple[str, ...]) -> np.ndarray:
     if isinstance(value, np.ndarray) and value.ndim == len(axes):  # refuse a huge view before it is copied
         _check_size(value.shape)
-    gains = _checks.real_array(name, value)
+    gains = checks.real_array(name, value)
     if gains.ndim != len(axes):
         raise ValueError(f"{name} must have shape ({', '.join(axes)}), got {gains.shape}")
     _check_size(gains.shape)
@@ -20,8 +20,8 @@ def _gains(name: str, value: ArrayLike, axes: tuple[str, ...]) -> np.ndarray:
 
 
 def _check_size(shape: tuple[int, ...]) -> None:
-    _checks.integer("the number of subchannels", shape[0], 1, MAX_SUBCHANNELS)
-    _checks.integer("the number of users", shape[1], 1, MAX_USERS)
+    checks.integer("the number of subchannels", shape[0], 1, MAX_SUBCHANNELS)
+    checks.integer("the number of users", shape[1], 1, MAX_USERS)
 
 
 def _flushed(gains: np.ndarray) -> np.ndarray:
@@ -40,7 +40,7 @@ class RicianBelief:
 
     def __init__(self, mean_gain: ArrayLike, error_variance: ArrayLike) -> None:
         self._mean = _gains("mean_gain", mean_gain, ("subchannels", "users"))
-        variance = _checks.real_array("error_variance", error_variance)
+        variance = checks.real_array("error_variance", error_variance)
         self._variance = _flushed(np.atleast_2d(variance))
         self._samples = NO_SAMPLES
         if variance.ndim > 2 or any(
@@ -55,7 +55,7 @@ class RicianBelief:
 
     @property
     def mean_gain(self) -> np.ndarray:
-        return _checks.read_only(self._mean)
+        return checks.read_only(self._mean)
 
     @property
     def error_variance(self) -> np.ndarray:
@@ -75,7 +75,7 @@ class SampledBelief:
         n_samples = values.shape[2]
         weights = np.full(n_samples, 1 / n_samples)
         if probabilities is not None:
-            weights = _checks.real_array("probabilities", probabilities)
+            weights = checks.real_array("probabilities", probabilities)
         if weights.shape not in ((n_samples,), values.shape):
             raise ValueError(f"probabilities must have shape ({n_samples},) or {values.shape}, got {weights.shape}")
         totals = weights.sum(axis=-1, keepdims=True)
@@ -99,8 +99,8 @@ class SampledBelief:
 
     @property
     def gains(self) -> np.ndarray:
-        return _checks.read_only(self._samples[..., 0])
+        return checks.read_only(self._samples[..., 0])
 
     @property
     def probabilities(self) -> np.ndarray:
-        return _checks.read_only(self._samples[..., 1])
+        return checks.read_only(self._samples[..., 1])

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma_gym import _checks, _mcs_nr
-from ofdma_gym._files.curves import read_curves
-from ofdma_gym._files.text import FilePath, reading
-from ofdma_gym._limits import MAX_MAGNITUDE, MAX_MCS
+from ofdma_gym import _mcs_nr, checks
+from ofdma_gym.files.curves import read_curves
+from ofdma_gym.files.text import FilePath, reading
+from ofdma_gym.limits import MAX_MAGNITUDE, MAX_MCS
 
 if TYPE_CHECKING:
     from ofdma_gym._mcs_fit import MCSFit
@@ -22,7 +22,7 @@ class MCSTable:
 
     def __init__(self, a: ArrayLike, b: ArrayLike, rate: ArrayLike) -> None:
         columns = [
-            _checks.real_array(f"the MCS table's {name}", value, low=1 / MAX_MAGNITUDE)
+            checks.real_array(f"the MCS table's {name}", value, low=1 / MAX_MAGNITUDE)
             for name, value in (("a", a), ("b", b), ("rate", rate))
         ]
         try:
@@ -31,12 +31,12 @@ class MCSTable:
             raise ValueError(f"a, b and rate must have one shape, got {[c.shape for c in columns]}") from None
         if self._constants.ndim > 3:
             raise ValueError(f"an MCS table has shape (MCSs,) or (users, MCSs), got {self.a.shape}")
-        _checks.integer("the number of MCSs", len(self), 1, MAX_MCS)
+        checks.integer("the number of MCSs", len(self), 1, MAX_MCS)
 
     @classmethod
     def qam(cls, n_schemes: int = 15) -> "MCSTable":
         """The paper's uncoded QAM: 2, 3, ... bits a symbol, with a = 1 and b = 1.5 / (2^bits − 1)."""
-        bits = np.arange(_checks.integer("n_schemes", n_schemes, 1, MAX_MCS)) + 2.0
+        bits = np.arange(checks.integer("n_schemes", n_schemes, 1, MAX_MCS)) + 2.0
         return cls(1.0, 1.5 / (2**bits - 1), bits)
 
     @classmethod
@@ -53,21 +53,21 @@ class MCSTable:
         """
         from ofdma_gym._mcs_fit import fit_curves  # which imports this module
 
-        _checks.flag("shared_shape", shared_shape)
+        checks.flag("shared_shape", shared_shape)
         with reading("BLER file", path) as file:
             return fit_curves(read_curves(file), shared_shape)
 
     @property
     def a(self) -> np.ndarray:
-        return _checks.read_only(self._constants[..., 0])
+        return checks.read_only(self._constants[..., 0])
 
     @property
     def b(self) -> np.ndarray:
-        return _checks.read_only(self._constants[..., 1])
+        return checks.read_only(self._constants[..., 1])
 
     @property
     def rate(self) -> np.ndarray:
-        return _checks.read_only(self._constants[..., 2])
+        return checks.read_only(self._constants[..., 2])
 
     def __len__(self) -> int:
         return self._constants.shape[-2]

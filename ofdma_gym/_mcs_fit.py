@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ofdma_gym._files.curves import Curve
 from ofdma_gym._mcs import MCSTable
+from ofdma_gym.files.curves import Curve
 
 _FLAT = 0.01  # within this of 0 or of 1, a BLER is off the waterfall
 _LOG_LIMIT = 65.0  # on |ln a| and |ln b|, which keeps both within what an MCSTable accepts

@@ -9,9 +9,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ofdma_gym import _checks
-from ofdma_gym._kernels import model
+from ofdma_gym import checks
 from ofdma_gym._tabulate import tabulate
+from ofdma_gym.kernels import model
 
 __all__ = ["Capacity", "Custom", "Exponential", "Goodput", "Logarithmic", "SelfNoiseCapacity", "Utility"]
 
@@ -26,7 +26,7 @@ class Utility:
     def __init__(self, weights: ArrayLike | None = None) -> None:
         if not hasattr(self, "_kind"):
             raise ValueError("Utility is only a base class: wrap your function of goodput in Custom")
-        self._weights = _checks.real_array("weights", 1.0 if weights is None else weights)
+        self._weights = checks.real_array("weights", 1.0 if weights is None else weights)
         if self._weights.ndim not in (0, 1, 3):
             raise ValueError(
                 f"weights must have shape (users,) or (subchannels, users, MCSs), got {self.weights.shape}"
@@ -36,7 +36,7 @@ class Utility:
 
     @property
     def weights(self) -> np.ndarray:
-        return _checks.read_only(self._weights)
+        return checks.read_only(self._weights)
 
     def _table(self, top_rate: float) -> np.ndarray:
         return _NO_TABLE

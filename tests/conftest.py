@@ -20,7 +20,7 @@ def data_dir():
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
     """Run the command line in an empty folder. Returns its exit status, standard output and standard error."""
-    from ofdma_experiments._cli import main
+    from ofdma_experiments.cli import main
 
     monkeypatch.chdir(tmp_path)
 

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 import typer
 
-from ofdma_experiments._cli.app import app
-from ofdma_gym.envs._settings import KEYWORDS
+from ofdma_experiments.cli.app import app
+from ofdma_gym.simulation.settings import KEYWORDS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

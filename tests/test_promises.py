@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from ofdma_agents import evaluate
-from ofdma_experiments._benchmark.leaderboard import write_leaderboard
-from ofdma_experiments._benchmark.store import read_result
+from ofdma_experiments.benchmark.leaderboard import write_leaderboard
+from ofdma_experiments.benchmark.store import read_result
 
 STORED = Path(__file__).parent / "stored"
 SMALL = "OFDMA-SRA-Small-v0"

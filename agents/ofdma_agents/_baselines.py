@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ofdma_agents._agent import Agent, Allocator, Situation
-from ofdma_agents._batches import solve
-from ofdma_agents.solvers._kernels.entry import DISCRETE, EQUAL_POWER
-from ofdma_gym._kernels.model import MCS, POWER, SHARE, USER, Model
-from ofdma_gym._slot import goodput_model
+from ofdma_agents.agent import Agent, Allocator, Situation
+from ofdma_agents.batches import solve
+from ofdma_agents.solvers.kernels.entry import DISCRETE, EQUAL_POWER
+from ofdma_gym.kernels.model import MCS, POWER, SHARE, USER, Model
+from ofdma_gym.slot import goodput_model
 
 
 def equal_power_to(users: np.ndarray, model: Model, budgets: np.ndarray) -> np.ndarray:
@@ -39,6 +39,8 @@ class FixedPowerRandomUser(Allocator):
 
     def __init__(self, env: Any, seed: int = 0, threads: int = 1) -> None:
         super().__init__(env, seed)  # on one thread, so that its draws come in one order
+
+    def _prepare(self) -> None:
         prior, layout = self._simulation.prior, self._layout
         budget, model = np.array([prior.power]), goodput_model(prior._model)
         # Each user is solved as a slot of its own.

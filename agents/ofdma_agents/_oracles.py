@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ofdma_agents._agent import Allocator, Situation
-from ofdma_agents._batches import solve
+from ofdma_agents.agent import Allocator, Situation
+from ofdma_agents.batches import solve
 from ofdma_agents.solvers._branch_and_bound import branch_and_bound
-from ofdma_agents.solvers._kernels.entry import DISCRETE, SHARED
 from ofdma_agents.solvers._solution import open_problem
+from ofdma_agents.solvers.kernels.entry import DISCRETE, SHARED
 
 
 class CSRA(Allocator):

@@ -2,7 +2,7 @@
 
 import sys
 
-from ofdma_experiments._cli import main
+from ofdma_experiments.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -5,12 +5,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ofdma_gym._allocation import Allocation, pack, unpack
-from ofdma_gym._slot import Slot
-from ofdma_gym.envs._observations import ObservationBox
-from ofdma_gym.envs._settings import read_settings
-from ofdma_gym.envs._simulation import Simulation
-from ofdma_gym.envs._viewer import RENDER_FPS, RENDER_MODES, Viewer
+from ofdma_gym.allocation import Allocation, pack, unpack
+from ofdma_gym.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
+from ofdma_gym.simulation.batch import make_simulation
+from ofdma_gym.simulation.observations import ObservationBox
+from ofdma_gym.simulation.settings import read_settings
+from ofdma_gym.slot import Slot
 
 
 class OFDMAEnv(gym.Env):
@@ -23,7 +23,7 @@ class OFDMAEnv(gym.Env):
 
     def __init__(self, *, render_mode: str | None = None, **keywords: Any) -> None:
         self._viewer = Viewer(render_mode)
-        self._simulation = Simulation(read_settings(keywords), n_envs=1)
+        self._simulation = make_simulation(read_settings(keywords), n_envs=1)
         self.render_mode = render_mode
         self.observation_space = ObservationBox(self._simulation.layout)
         self.action_space = self._simulation.actions.space()
@@ -42,7 +42,10 @@ class OFDMAEnv(gym.Env):
         reward, expected = simulation.step(simulation.actions.checked(action, ()))
         if self.render_mode == "human":
             self.render()
-        return simulation.observe()[0], reward.item(), simulation.is_over, False, {"expected_utility": expected.item()}
+        info = {"expected_utility": expected.item()}
+        if simulation.settings.info:
+            info |= {name: entry[0] for name, entry in simulation.info().items()}
+        return simulation.observe()[0], reward.item(), simulation.is_over, False, info
 
     @property
     def slot(self) -> Slot:
@@ -60,8 +63,8 @@ class OFDMAEnv(gym.Env):
         spent = np.where(allocation.share > 0, allocation.share * allocation.power, 0).sum()
         if not slot.is_feasible(allocation):
             raise ValueError(f"the allocation spends {spent:g}, which is over the budget of {slot.power:g}")
-        fraction = np.array([min(spent / slot.power, 1.0) if slot.power else 1.0])
-        return self._simulation.actions.encode(parts[None], fraction, np.array([self._simulation.task.slots_left]))[0]
+        task = self._simulation.task
+        return self._simulation.actions.encode(parts[None], task.available, np.array([task.slots_left]))[0]
 
     def render(self) -> Any:
         return self._viewer.render(self._simulation, 0)

@@ -10,11 +10,11 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ofdma_gym import _checks
-from ofdma_gym.envs._observations import ObservationBox
-from ofdma_gym.envs._settings import read_settings
-from ofdma_gym.envs._simulation import Simulation
-from ofdma_gym.envs._viewer import RENDER_FPS, RENDER_MODES, Viewer
+from ofdma_gym import checks
+from ofdma_gym.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
+from ofdma_gym.simulation.batch import make_simulation
+from ofdma_gym.simulation.observations import ObservationBox
+from ofdma_gym.simulation.settings import read_settings
 
 
 class OFDMAVectorEnv(VectorEnv):
@@ -36,12 +36,12 @@ class OFDMAVectorEnv(VectorEnv):
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             autoreset_mode = AutoresetMode(
-                _checks.choice("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode))
+                checks.choice("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode))
             )
         if max_episode_steps not in (None, -1):
-            _checks.integer("max_episode_steps", max_episode_steps, 1, 2**63)
+            checks.integer("max_episode_steps", max_episode_steps, 1, 2**63)
         self._viewer = Viewer(render_mode)
-        self._simulation = Simulation(read_settings(keywords), num_envs)
+        self._simulation = make_simulation(read_settings(keywords), num_envs)
         self._max_steps = max_episode_steps
         self._generators: list[Any] = [None] * num_envs
         self._steps, self._ended = 0, False
@@ -95,7 +95,7 @@ class OFDMAVectorEnv(VectorEnv):
         terminated, truncated = simulation.is_over, self._steps == self._max_steps
         self._ended = terminated or truncated
         observations = self._observe()
-        info = self._masked(expected_utility=expected.copy())
+        info = self._masked(expected_utility=expected.copy(), **simulation.info())
         if self._ended and mode is AutoresetMode.SAME_STEP:
             info = self._masked(final_obs=np.fromiter(observations, object, n_envs), final_info=info)
             observations = self._restart()

@@ -51,7 +51,7 @@ def test_kernels_work_where_nothing_can_be_cached(tmp_path):
         "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"),
     }
     code = (
-        "import numpy as np; from ofdma_gym._kernels.slots import decode\n"
+        "import numpy as np; from ofdma_gym.kernels.slots import decode\n"
         "parts = np.empty((1, 1, 2, 4)); decode(np.ones((1, 3, 1)), np.ones(1), 4, 2, parts); print(parts[0, 0, 0, 0])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], env=os.environ | places, text=True).strip() == "3.0"

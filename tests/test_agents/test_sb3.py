@@ -7,7 +7,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from ofdma_agents import evaluate, make_agent
-from ofdma_agents._runs import pretrained_folder, read_run
+from ofdma_agents.runs import pretrained_folder, read_run
 from ofdma_agents.sb3 import OFDMAVecEnv, SharedPolicy
 from ofdma_gym import ENV_IDS
 

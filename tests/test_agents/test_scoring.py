@@ -4,7 +4,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from ofdma_agents import RecordRegret, VectorRecordRegret, evaluate, make_agent
-from ofdma_agents._seeds import Purpose, env_seeds
+from ofdma_agents.seeds import Purpose, env_seeds
 from ofdma_agents.solvers import csra, dsra
 from ofdma_gym import ENV_IDS
 

@@ -3,10 +3,10 @@ import pytest
 from PIL import Image, ImageSequence
 
 from ofdma_agents import evaluate, make_agent
-from ofdma_agents._envs import scoring_env
-from ofdma_experiments._animation import CAPTION_HEIGHT, film, write_gif
-from ofdma_gym.envs._frame_canvas import Canvas
-from ofdma_gym.envs._frame_image import HEIGHT, WIDTH
+from ofdma_agents.envs import scoring_env
+from ofdma_experiments.animation import CAPTION_HEIGHT, film, write_gif
+from ofdma_gym.rendering.canvas import Canvas
+from ofdma_gym.rendering.image import HEIGHT, WIDTH
 
 SMALL = "OFDMA-SRA-Small-v0"
 
@@ -71,7 +71,7 @@ def test_the_running_utility_carries_across_episodes():
 
 
 def test_a_name_stays_one_line_of_text_on_its_own_side(tmp_path, written, monkeypatch):
-    monkeypatch.setattr("ofdma_experiments._animation.make_agent", lambda _, env, **options: make_agent("dsra", env))
+    monkeypatch.setattr("ofdma_experiments.animation.make_agent", lambda _, env, **options: make_agent("dsra", env))
     plain, odd = (frames(tmp_path / "a.png", name)[0] for name in ("a", "runs/" * 500 + "$\\frac{$\n\x1b[31m"))
     assert any(text.startswith("…") and text.endswith("runs/$\\frac{$\\n\\x1b[31m") for text in written)
     rows, columns, _ = np.nonzero(plain != odd)

@@ -12,8 +12,8 @@ from distributed import Client
 
 from commands import start, wait_until
 from ofdma_agents import evaluate
-from ofdma_experiments._benchmark.jobs import plan_jobs
-from ofdma_experiments._benchmark.leaderboard import write_leaderboard
+from ofdma_experiments.benchmark.jobs import plan_jobs
+from ofdma_experiments.benchmark.leaderboard import write_leaderboard
 from ofdma_gym import ENV_IDS
 
 SMALL = "OFDMA-SRA-Small-v0"

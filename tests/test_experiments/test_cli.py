@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ofdma_agents import evaluate
-from ofdma_experiments._cli.app import app
+from ofdma_experiments.cli.app import app
 
 SMALL = "OFDMA-SRA-Small-v0"
 
@@ -102,7 +102,7 @@ def test_fit_mcs_prints_a_table_that_an_env_takes(cli):
 def test_without_torch_scoring_works_and_training_says_what_to_install():
     code = (
         "import sys; sys.modules['torch'] = sys.modules['stable_baselines3'] = None\n"
-        "from ofdma_experiments._cli import main\n"
+        "from ofdma_experiments.cli import main\n"
         "print([main(words.split()) for words in ('evaluate --slots 2', 'quickstart', 'evaluate --agent pretrained')])"
     )
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

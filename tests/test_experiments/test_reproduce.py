@@ -7,9 +7,9 @@ import pytest
 from PIL import Image
 
 from ofdma_agents.solvers import csra
-from ofdma_experiments._reproduce import FIGURES, reproduce
-from ofdma_experiments._reproduce.prices import SMALL_SETTING
-from ofdma_experiments._reproduce.sampling import Sampler, draw
+from ofdma_experiments.reproduce import FIGURES, reproduce
+from ofdma_experiments.reproduce.prices import SMALL_SETTING
+from ofdma_experiments.reproduce.sampling import Sampler, draw
 
 pytestmark = pytest.mark.filterwarnings("error")
 

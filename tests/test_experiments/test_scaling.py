@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ofdma_experiments._speed import scaling
+from ofdma_experiments.speed import scaling
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,10 @@ import torch
 
 from commands import start, wait_until
 from ofdma_agents import evaluate, make_agent
-from ofdma_agents._runs import read_tensors
-from ofdma_experiments._training import model as models
-from ofdma_experiments._training.curve import read_curve
-from ofdma_experiments._training.plan import plan_run
+from ofdma_agents.runs import read_tensors
+from ofdma_experiments.training import model as models
+from ofdma_experiments.training.curve import read_curve
+from ofdma_experiments.training.plan import plan_run
 
 SMALL = "OFDMA-SRA-Small-v0"
 

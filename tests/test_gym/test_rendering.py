@@ -14,8 +14,8 @@ from matplotlib import pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from ofdma_gym import ENV_IDS, Allocation, MCSTable
-from ofdma_gym.envs._frame_canvas import BLUE, IDLE, ORANGE, PAPER, SHADES
-from ofdma_gym.envs._frame_image import BELIEF_BOX, HEIGHT, MCS_BOX, POWER_BOX, WIDTH
+from ofdma_gym.rendering.canvas import BLUE, IDLE, ORANGE, PAPER, SHADES
+from ofdma_gym.rendering.image import BELIEF_BOX, HEIGHT, MCS_BOX, POWER_BOX, WIDTH
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -1,6 +1,6 @@
 """For Stable-Baselines3: a policy that shares its weights, and a fast VecEnv. Needs the train extra."""
 
-from ofdma_agents._extras import require_training
+from ofdma_agents.extras import require_training
 
 require_training("ofdma_agents.sb3")
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import torch
 
-from ofdma_gym._kernels.slots import NATS_PER_UNIT
-from ofdma_gym.envs._observations import Layout
+from ofdma_gym.kernels.slots import NATS_PER_UNIT
+from ofdma_gym.simulation.observations import Layout
 
 N_USER_FEATURES = 5
 _PAPER_ERROR = 10 / 4.2  # power × error variance at the default keywords
@@ -31,10 +31,11 @@ def features_of(observations: torch.Tensor, layout: Layout) -> Features:
     user = estimate.new_zeros(N_USER_FEATURES, layout.n_users, len(observations))
     user[0] = 4 * blocks.weight.T.clamp(min=0.05).log()  # classes that differ by a fifth then differ by about 1
     user[1] = error.mean(dim=2) / 2
-    if layout.task == "fair":
-        user[2] = NATS_PER_UNIT * (blocks.state[:, 1:].T - blocks.state[:, 1:].mean(dim=1))
-    if layout.n_state:
-        user[3] = blocks.state[:, 0]
-    if layout.task == "budget":  # ln of the energy for each remaining slot, against that at the start
-        user[4] = (blocks.state[:, 1] / blocks.state[:, 0].clamp(min=1e-6)).clamp(0.02, 50).log()
+    state = layout.fields_in(blocks.state)
+    if "served" in state:
+        user[2] = NATS_PER_UNIT * (state["served"].T - state["served"].mean(dim=1))
+    if "time_left" in state:
+        user[3] = state["time_left"]
+    if "energy_left" in state:  # ln of the energy for each remaining slot, against that at the start
+        user[4] = (state["energy_left"] / state["time_left"].clamp(min=1e-6)).clamp(0.02, 50).log()
     return Features(snr.log().clamp_(-14, 14), estimate.div_(snr), error, user)

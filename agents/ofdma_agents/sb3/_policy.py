@@ -10,8 +10,8 @@ from stable_baselines3.common.type_aliases import Schedule
 
 from ofdma_agents.sb3._features import features_of
 from ofdma_agents.sb3._networks import Actor, Critic, Decision
-from ofdma_gym import _checks
-from ofdma_gym.envs._observations import ObservationBox
+from ofdma_gym import checks
+from ofdma_gym.simulation.observations import ObservationBox
 
 
 class SharedPolicy(ActorCriticPolicy):
@@ -36,14 +36,14 @@ class SharedPolicy(ActorCriticPolicy):
             )
         if not isinstance(action_space, spaces.Box) or options.get("use_sde"):
             raise ValueError("SharedPolicy needs action_mode='box', and has its own exploration in place of use_sde")
-        self._layout, self._width = observation_space.layout, _checks.integer("width", width, 2, 1024)
+        self._layout, self._width = observation_space.layout, checks.integer("width", width, 2, 1024)
         # An action's power level is √(power ÷ this), where 1 is an even split. No useful power is clipped.
         self._log_full_power = math.log(16 * self._layout.n_subchannels)
         super().__init__(observation_space, action_space, lr_schedule, **options)
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.actor, self.critic = (
-            Actor(self._layout.n_mcs, self._width, self._layout.task != "budget"),
+            Actor(self._layout.n_mcs, self._width, not self._layout.spends),
             Critic(self._width),
         )
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
@@ -81,7 +81,7 @@ class SharedPolicy(ActorCriticPolicy):
         levels = [(decision.user + 0.5) / layout.n_users, (decision.mcs + 0.5) / layout.n_mcs, power_level]
         if layout.sharing:
             levels += [torch.zeros_like(power_level)] * 4
-        if layout.task == "budget":  # the slot spends about what its subchannels ask for
+        if layout.spends:  # the slot spends about what its subchannels ask for
             asked = decision.log_power.exp().mean(dim=1, keepdim=True)
             levels.append(asked / (1 + asked))
         return 2 * torch.cat(levels, dim=1) - 1

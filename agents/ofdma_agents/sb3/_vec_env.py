@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from ofdma_agents._envs import known_id
+from ofdma_agents.envs import known_id
 
 
 class OFDMAVecEnv(VecEnv):

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_agents.solvers._kernels.entry import price_options
-from ofdma_agents.solvers._kernels.options import OPTION_MCS, OPTION_USER
-from ofdma_agents.solvers._kernels.response import CHOSEN_POWER, ROW, VALUE, Problem
-from ofdma_agents.solvers._kernels.rounding import round_off, shortfalls
-from ofdma_agents.solvers._kernels.steps import search
 from ofdma_agents.solvers._solution import Solution, no_parts, problem_of, restricted, subchannel_of
-from ofdma_gym import Slot, _checks
-from ofdma_gym._allocation import unpack
+from ofdma_agents.solvers.kernels.entry import price_options
+from ofdma_agents.solvers.kernels.options import OPTION_MCS, OPTION_USER
+from ofdma_agents.solvers.kernels.response import CHOSEN_POWER, ROW, VALUE, Problem
+from ofdma_agents.solvers.kernels.rounding import round_off, shortfalls
+from ofdma_agents.solvers.kernels.steps import search
+from ofdma_gym import Slot, checks
+from ofdma_gym.allocation import unpack
 
 DEFAULT_NODES = 1000
 GAP = 2e-9  # a branch is closed once it cannot beat the best allocation by more than this, relatively
@@ -46,7 +46,7 @@ def exact_dsra(slot: Slot, max_nodes: int = DEFAULT_NODES) -> Solution:
 
     After about `max_nodes` subproblems it returns the best allocation so far, with the bound that is proven by then.
     """
-    return branch_and_bound(problem_of(slot), _checks.integer("max_nodes", max_nodes, 1, 10**9)).solution()
+    return branch_and_bound(problem_of(slot), checks.integer("max_nodes", max_nodes, 1, 10**9)).solution()
 
 
 def branch_and_bound(problem: Problem, max_nodes: int = DEFAULT_NODES) -> Outcome:

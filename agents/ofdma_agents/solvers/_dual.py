@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ofdma_agents.solvers._kernels.entry import DISCRETE, SHARED, solve_slots
 from ofdma_agents.solvers._paper import table_one_csra, table_one_dsra
 from ofdma_agents.solvers._solution import Solution, model_of
+from ofdma_agents.solvers.kernels.entry import DISCRETE, SHARED, solve_slots
 from ofdma_gym import Slot
-from ofdma_gym._allocation import unpack
+from ofdma_gym.allocation import unpack
 
 
 def csra(slot: Slot, kappa: float | None = None) -> Solution:

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ofdma_agents.solvers._branch_and_bound import GAP, branch_and_bound
-from ofdma_agents.solvers._kernels.entry import assignment_bounds
-from ofdma_agents.solvers._kernels.options import OPTION_USER
 from ofdma_agents.solvers._solution import Solution, model_of, problem_of, restricted
-from ofdma_gym import Slot, _checks
-from ofdma_gym._kernels.model import GOODPUT
+from ofdma_agents.solvers.kernels.entry import assignment_bounds
+from ofdma_agents.solvers.kernels.options import OPTION_USER
+from ofdma_gym import Slot, checks
+from ofdma_gym.kernels.model import GOODPUT
 
 _MAX_WORK = 1e7  # assignments × subchannels × the relative cost of a curve: under a minute
 _CHUNK = 4096  # assignments a compiled call, so that Ctrl-C is heard
@@ -20,7 +20,7 @@ def water_fill(slot: Slot, user: ArrayLike, mcs: ArrayLike) -> Solution:
     """The best powers when subchannel n goes wholly to `user[n]` with `mcs[n]`. The bound is for that assignment."""
     problem = problem_of(slot, prune=False)
     n_subchannels, n_users, n_mcs = slot._shape
-    users, schemes = _checks.real_array("user", user, high=n_users - 1), _checks.real_array("mcs", mcs, high=n_mcs - 1)
+    users, schemes = checks.real_array("user", user, high=n_users - 1), checks.real_array("mcs", mcs, high=n_mcs - 1)
     if users.shape != (n_subchannels,) or schemes.shape != users.shape or (users % 1).any() or (schemes % 1).any():
         raise ValueError(f"user and mcs must each be {n_subchannels} whole numbers, one for each subchannel")
     rows = problem.starts[:-1] + (problem.options[OPTION_USER, 0] < 0) + users * n_mcs + schemes

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ofdma_agents.solvers._kernels.entry import BOUND, SHARED, UTILITY, solve_slots
 from ofdma_agents.solvers._solution import model_of
-from ofdma_gym import Allocation, Slot, _checks
-from ofdma_gym._allocation import unpack
-from ofdma_gym._kernels.model import GOODPUT, Model
-from ofdma_gym._kernels.slots import earnings
-from ofdma_gym._limits import MAX_MAGNITUDE, check_options
+from ofdma_agents.solvers.kernels.entry import BOUND, SHARED, UTILITY, solve_slots
+from ofdma_gym import Allocation, Slot, checks
+from ofdma_gym.allocation import unpack
+from ofdma_gym.kernels.model import GOODPUT, Model
+from ofdma_gym.kernels.slots import earnings
+from ofdma_gym.limits import MAX_MAGNITUDE, check_options
 
 _FAIR_GAP = 1e-6
 _MAX_ROUNDS = 400
@@ -33,7 +33,7 @@ class Plan:
 def budget_plan(slots: Sequence[Slot], energy: float) -> Plan:
     """CSRA over all the slots' subchannels at once, with `energy` between them. Their own budgets play no part."""
     model = _episode(slots)
-    parts, value, bound = solve_budget(model, _checks.number("energy", energy, 0, MAX_MAGNITUDE))
+    parts, value, bound = solve_budget(model, checks.number("energy", energy, 0, MAX_MAGNITUDE))
     return Plan((tuple(map(unpack, parts)),), (1.0,), value, bound)
 
 
@@ -43,7 +43,7 @@ def fair_plan(slots: Sequence[Slot], epsilon: float = 0.01) -> Plan:
     if model.kind != GOODPUT or (model.weights != 1).any():
         raise ValueError("a fair plan has its own objective, so its slots need the utility Goodput() with no weights")
     budgets = np.array([slot.power for slot in slots])
-    weights, fractions, value, bound = solve_fair(model, budgets, _checks.number("epsilon", epsilon, 1e-6, 1e3))
+    weights, fractions, value, bound = solve_fair(model, budgets, checks.number("epsilon", epsilon, 1e-6, 1e3))
     schedules = tuple(tuple(map(unpack, _weighted_csra(model, budgets, one)[0])) for one in weights)
     return Plan(schedules, tuple(fractions.tolist()), value, bound)
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_agents.solvers._kernels.entry import choice_at, option_curves
-from ofdma_agents.solvers._kernels.options import OPTION_USER, TOP_PRICE
-from ofdma_agents.solvers._kernels.response import CHOSEN_POWER, ROW, Problem
-from ofdma_agents.solvers._kernels.rounding import round_off
-from ofdma_agents.solvers._kernels.steps import search, share_time, write_choice
 from ofdma_agents.solvers._solution import Solution, no_parts, problem_of, restricted
-from ofdma_gym import Slot, _checks
-from ofdma_gym._allocation import unpack
-from ofdma_gym._kernels.model import CAPACITY
+from ofdma_agents.solvers.kernels.entry import choice_at, option_curves
+from ofdma_agents.solvers.kernels.options import OPTION_USER, TOP_PRICE
+from ofdma_agents.solvers.kernels.response import CHOSEN_POWER, ROW, Problem
+from ofdma_agents.solvers.kernels.rounding import round_off
+from ofdma_agents.solvers.kernels.steps import search, share_time, write_choice
+from ofdma_gym import Slot, checks
+from ofdma_gym.allocation import unpack
+from ofdma_gym.kernels.model import CAPACITY
 
 _LOWEST_PRICE = 1e-30  # of μ_max. It stands in for a μ_min that underflows, at which powers would be infinite.
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -105,7 +105,7 @@ def _water_fill(
 
 
 def _checked(kappa: float) -> float:
-    return _checks.number("kappa", kappa, 1e-300, 1e300)
+    return checks.number("kappa", kappa, 1e-300, 1e300)
 
 
 def _scaled(problem: Problem, point: _Point, bound: float, history: list[float]) -> Solution:
@@ -123,7 +123,7 @@ def golden_section(slot: Slot, updates: int = 40) -> Solution:
     `mu_history` holds the best price so far after each update. The allocation is the choice at the last of them,
     with its powers scaled to the budget.
     """
-    _checks.integer("updates", updates, 1, _MAX_UPDATES)
+    checks.integer("updates", updates, 1, _MAX_UPDATES)
     problem, (low, high) = problem_of(slot), _bracket(slot)
     best = _point(problem, high - _GOLDEN * (high - low))
     history = [best.price]
@@ -142,7 +142,7 @@ def subgradient(slot: Slot, updates: int = 40) -> Solution:
     It starts in the middle of that range. The allocation is the choice at the last price, with its powers scaled to
     the budget.
     """
-    _checks.integer("updates", updates, 1, _MAX_UPDATES)
+    checks.integer("updates", updates, 1, _MAX_UPDATES)
     problem, (low, high) = problem_of(slot), _bracket(slot)
     point = _point(problem, (low + high) / 2)
     bound, history = point.bound, [point.price]

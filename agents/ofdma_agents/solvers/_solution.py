@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ofdma_agents.solvers._kernels.response import Problem
-from ofdma_agents.solvers._kernels.steps import list_options
+from ofdma_agents.solvers.kernels.response import Problem
+from ofdma_agents.solvers.kernels.steps import list_options
 from ofdma_gym import Allocation, Slot
-from ofdma_gym._kernels.model import Model
+from ofdma_gym.kernels.model import Model
 
 
 @dataclass(frozen=True, eq=False)

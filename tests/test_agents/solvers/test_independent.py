@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize
 
 from ofdma_agents.solvers import brute_force, csra, dsra, exact_dsra, water_fill
-from ofdma_experiments._speed.references import cvxpy_csra, numpy_csra
+from ofdma_experiments.speed.references import cvxpy_csra, numpy_csra
 from ofdma_gym import MCSTable, RicianBelief, SampledBelief, Slot
 from ofdma_gym.utilities import Goodput
 from slots import CODED, UTILITIES, paper_slot, random_slot, value_at, whole

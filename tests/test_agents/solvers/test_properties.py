@@ -3,10 +3,10 @@ import pytest
 
 from ofdma_agents import solvers
 from ofdma_agents.solvers import brute_force, csra, dsra, exact_dsra
-from ofdma_agents.solvers._kernels.entry import choice_at
-from ofdma_agents.solvers._kernels.response import CHOSEN_POWER
-from ofdma_agents.solvers._kernels.steps import search
 from ofdma_agents.solvers._solution import problem_of
+from ofdma_agents.solvers.kernels.entry import choice_at
+from ofdma_agents.solvers.kernels.response import CHOSEN_POWER
+from ofdma_agents.solvers.kernels.steps import search
 from ofdma_gym import MCSTable, RicianBelief, SampledBelief, Slot
 from ofdma_gym.utilities import Goodput
 from slots import CODED, UTILITIES, is_discrete, paper_slot, random_slot

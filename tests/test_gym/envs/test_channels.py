@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from ofdma_agents import make_agent
 from ofdma_gym import RicianBelief
-from ofdma_gym._radio import profiles
+from ofdma_gym.radio import profiles
 
 MOVING = {"speed_kmh": 30, "delay_profile": "EVA", "pilot_snr_db": 0}
 

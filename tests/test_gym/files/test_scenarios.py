@@ -1,6 +1,6 @@
 import pytest
 
-from ofdma_gym._files.scenarios import read_scenario
+from ofdma_gym.files.scenarios import read_scenario
 
 KNOWN = ("n_users", "snr_db", "pilot_snr_db", "weights", "sharing", "mcs", "trace", "trace_key")
 

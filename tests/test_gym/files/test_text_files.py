@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from ofdma_gym._files import text
-from ofdma_gym._files.curves import read_curves
-from ofdma_gym._files.scenarios import read_scenario
-from ofdma_gym._files.traces import open_trace
+from ofdma_gym.files import text
+from ofdma_gym.files.curves import read_curves
+from ofdma_gym.files.scenarios import read_scenario
+from ofdma_gym.files.traces import open_trace
 
 LONG = "slot,subchannel,user,power\n0,0,0,0.25\n0,1,0,2.25\n1,0,0,0.0\n1,1,0,6.25\n"
 MATRIX = "0.25,2.25\n0.0,6.25\n"

@@ -8,8 +8,8 @@ import pytest
 import scipy.io
 from numpy.lib import format as npy
 
-from ofdma_gym._files import numpy_files, stored
-from ofdma_gym._files.traces import open_trace
+from ofdma_gym.files import numpy_files, stored
+from ofdma_gym.files.traces import open_trace
 from trace_formats import FORMATS, write_matlab_73, write_trace
 
 BINARY_FORMATS = [name for name in FORMATS if not name.endswith(".csv")]

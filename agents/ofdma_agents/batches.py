@@ -1,0 +1,54 @@
+"""Solve many slots at once, on as many threads as the user allows."""
+
+import functools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from ofdma_agents.solvers.kernels.entry import BOUND, SHARED, solve_slots
+from ofdma_gym import checks
+from ofdma_gym.kernels.model import Model
+
+T = TypeVar("T")
+_LARGEST_PIECE = 128  # slots: small enough to stay in cache, and for Ctrl-C to be heard
+_SMALLEST_PIECE = 16
+
+
+def checked_threads(threads: int) -> int:
+    return checks.integer("threads", threads, 1, 1024)
+
+
+def in_pieces(work: Callable[[slice], T], count: int, threads: int) -> list[T]:
+    """`work` on consecutive slices of range(count). The threads end with the call, so forking afterwards is safe."""
+    pieces, start, smallest = [], 0, min(-(-count // threads), _SMALLEST_PIECE)
+    while start < count:  # pieces shrink toward the end, so that the threads finish together
+        size = min(max((count - start) // threads, smallest), _LARGEST_PIECE)
+        pieces.append(slice(start, min(start + size, count)))
+        start += size
+    if threads == 1 or len(pieces) == 1:
+        return [work(piece) for piece in pieces]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, pieces))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def solve(model: Model, budgets: np.ndarray, method: int, threads: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """Packed allocations (B, N, 2, 4), and totals (B, 3) as `solve_slots` gives them."""
+    parts, totals = np.zeros((*model.mean.shape[:2], 2, 4)), np.zeros((len(budgets), 3))
+    solver = functools.partial(solve_slots, model, budgets, method)
+    in_pieces(lambda piece: solver(piece.start, piece.stop, parts, totals), len(budgets), threads)
+    return parts, totals
+
+
+def one_slot(model: Model, index: int) -> Model:
+    """One slot of a batch whose slots differ only in their beliefs."""
+    return model._replace(mean=model.mean[[index]], variance=model.variance[[min(index, len(model.variance) - 1)]])
+
+
+def slot_bounds(model: Model, power: float, threads: int) -> np.ndarray:
+    """The CSRA bound of each slot, per subchannel."""
+    return solve(model, np.full(len(model.mean), power), SHARED, threads)[1][:, BOUND] / model.mean.shape[1]

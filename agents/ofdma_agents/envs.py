@@ -1,0 +1,36 @@
+"""Make an environment from a user's words, and find the simulation inside one that is made."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+
+from ofdma_gym import ENV_IDS, checks
+from ofdma_gym.simulation.batch import Simulation
+
+
+def known_id(env_id: str) -> str:
+    env_id = env_id.removeprefix("ofdma_gym:")
+    return env_id if env_id in gym.registry else checks.choice("environment ID", env_id, ENV_IDS)
+
+
+def scoring_env(env_id: str, keywords: Mapping[str, Any]) -> gym.Env:
+    """A single environment. Of a trace it plays the test span, unless another is named."""
+    keywords = {**keywords, "trace_span": keywords.get("trace_span") or "test"}
+    return gym.make(known_id(env_id), disable_env_checker=True, **keywords)
+
+
+def base_of(env: Any) -> Any:
+    """Our own single or vector environment, under any wrappers. Of several copies, the first stands for all."""
+    if hasattr(env, "get_attr") and hasattr(env, "env_is_wrapped"):  # Stable-Baselines3's VecEnv
+        return base_of(env.get_attr("unwrapped", [0])[0])
+    base = getattr(env, "unwrapped", env)
+    if hasattr(base, "env_fns"):  # Gymnasium's SyncVectorEnv and AsyncVectorEnv
+        return base_of(base.env_fns[0]())
+    if not isinstance(getattr(base, "_simulation", None), Simulation):
+        raise ValueError(f"expected an OFDMA-SRA environment, as made by gymnasium.make, got {env!r}")
+    return base
+
+
+def simulation_of(env: Any) -> Simulation:
+    return base_of(env)._simulation

@@ -1,0 +1,120 @@
+"""Agents by name."""
+
+import inspect
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ofdma_agents import _baselines, _oracles, runs
+from ofdma_agents.agent import Agent, Predictor
+from ofdma_agents.envs import simulation_of
+from ofdma_agents.extras import require_training
+from ofdma_agents.tasks import built_in_scorings, scoring_of
+from ofdma_gym import checks
+from ofdma_gym.importing import imported
+from ofdma_gym.tasks import built_in_tasks
+
+_FOR_ANY_TASK: dict[str, type[Agent]] = {
+    "csra": _oracles.CSRA,
+    "dsra": _oracles.DSRA,
+    "exact-dsra": _oracles.ExactDSRA,
+    "equal-power": _baselines.EqualPower,
+    "estimate-as-truth": _baselines.EstimateAsTruth,
+    "fp-rus": _baselines.FixedPowerRandomUser,
+    "random": _baselines.Random,
+}
+_BUILT_IN = dict.fromkeys([*_FOR_ANY_TASK, *(name for one in built_in_scorings().values() for name in one.agents)])
+AGENT_NAMES = (*_BUILT_IN, "pretrained")
+
+
+def standard_agents(env: Any) -> list[str]:
+    """The oracles and baselines that a score table for this environment shows unless told otherwise."""
+    return scoring_of(simulation_of(env)).standard_agents()
+
+
+def _built_in(name: str, env: Any, seed: int, threads: int) -> Agent:
+    scoring = scoring_of(simulation_of(env))
+    agents = {**(_FOR_ANY_TASK if scoring.suits_common_agents else {}), **scoring.agents}
+    if name in agents:
+        return agents[name](env, seed, threads)
+    if name in _FOR_ANY_TASK:
+        raise ValueError(f"the agent {name} does not suit this task: choose from {', '.join(agents)}")
+    homes = [task for task, other in built_in_scorings().items() if name in other.agents]
+    places = [f"the {task} task, as in {next(iter(built_in_tasks()[task].presets))}" for task in homes]
+    raise ValueError(f"the agent {name} is for {', or '.join(places)}")
+
+
+def make_agent(
+    name: str | os.PathLike, env: Any, *, seed: int = 0, threads: int = 1, trust_zip: bool = False
+) -> Predictor:
+    """An object with Stable-Baselines3's `predict`, which acts in `env` and in any other with the same settings.
+
+    Args:
+        name: one of `AGENT_NAMES`, a run folder, `module:callable`, or a Stable-Baselines3 .zip.
+        env: a single or vector environment.
+        seed: for the agents that draw at random.
+        threads: how many slots of a batch an oracle solves at once. Its actions do not depend on this.
+        trust_zip: allow a .zip. Loading one unpickles it, which can run any code.
+    """
+    if not isinstance(name, str | os.PathLike):
+        raise ValueError(f"an agent's name must be text or a path, got {name!r}")
+    if isinstance(name, str) and name in _BUILT_IN:
+        return _built_in(name, env, seed, threads)
+    path = runs.pretrained_folder(env) if name == "pretrained" else Path(name)
+    if os.fspath(name) and path.is_dir():
+        run = runs.read_run(path)
+        require_training("a learned agent")
+        from ofdma_agents.sb3.loading import load_run
+
+        return load_run(path, run, env)
+    if path.suffix.lower() == ".zip":
+        if not trust_zip:
+            raise ValueError(
+                f"loading {path} can run any code in it: if you trust it, pass --trust-zip (trust_zip=True)"
+            )
+        require_training("a Stable-Baselines3 .zip")
+        from ofdma_agents.sb3.loading import load_zip
+
+        return load_zip(path, env)
+    if isinstance(name, str) and ":" in name:
+        if not all(part.isidentifier() for part in name.replace(":", ".", 1).split(".")):
+            raise ValueError(f"{name!r} is no run folder, and not of the form module:callable, such as my_agent:act")
+        return adopt(imported("agent", name), env)
+    if len(path.parts) > 1 or not isinstance(name, str):
+        raise ValueError(f"there is no run folder at {path}")
+    raise ValueError(checks.unknown("agent", name, list(AGENT_NAMES)))
+
+
+def adopt(candidate: Any, env: Any) -> Predictor:
+    """A user's agent: an object with `predict`, a function of the observation, or a factory of either.
+
+    A factory is a class, or a function that takes no argument or whose first is named `env`.
+    """
+    if inspect.isclass(candidate) or (callable(candidate) and not hasattr(candidate, "predict")):
+        parameters = list(inspect.signature(candidate).parameters)
+        if not parameters:
+            candidate = candidate()
+        elif inspect.isclass(candidate) or parameters[0].strip("_") in ("env", "environment"):
+            candidate = candidate(env)
+    if hasattr(candidate, "predict"):
+        return candidate
+    if not callable(candidate):
+        raise ValueError(
+            f"an agent needs a predict method, or must be a function of the observation, got {candidate!r}"
+        )
+    return _Function(candidate)
+
+
+class _Function:
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, Any]:
+        if getattr(observation, "ndim", 1) == 2:
+            return np.array([self._function(row) for row in observation]), state
+        return self._function(observation), state

@@ -1,0 +1,165 @@
+"""The power that maximises f(p) − μ·p for one option."""
+
+import math
+
+import numpy as np
+
+from ofdma_agents.solvers.kernels.options import (
+    BASE,
+    SEEN_POWER,
+    SEEN_PRICE,
+    SEEN_RESPONSE,
+    SEEN_WORTH,
+    SPAN,
+    TOP_PRICE,
+    ceiling,
+    is_concave,
+)
+from ofdma_gym.kernels.curves import curve
+from ofdma_gym.kernels.jit import hot, inlined, inner, spliced
+from ofdma_gym.kernels.model import CAPACITY, GOODPUT, Link, Model
+
+# A power p, f(p), dp/d(log μ), and a proven ceiling on V(μ). The ceiling is f(p) − μ·p to within rounding, unless
+# the search stopped early because it had proved V(μ) to be under the `floor` that it was given.
+Best = tuple[float, float, float, float]
+
+_TOLERANCE = 1e-11  # of what the power costs, or of what the whole budget would if that is less
+_MAX_POINTS = 3000  # most maxima are proven with under 200
+
+
+@inlined
+def _log_ratio(x: float, y: float) -> float:
+    """ln(x/y), well enough for a Newton step."""
+    half = (x - y) / (x + y)
+    return 2 * half if abs(half) < 0.05 else math.log(x / y)
+
+
+@inlined
+def _first_guess(model: Model, link: Link, options: np.ndarray, row: int, price: float) -> float:
+    if options[SEEN_POWER, row] > 0:
+        moved = _log_ratio(price, options[SEEN_PRICE, row])
+        return max(options[SEEN_POWER, row] + options[SEEN_RESPONSE, row] * moved, 0.25 * options[SEEN_POWER, row])
+    top = options[TOP_PRICE, row]
+    if model.kind >= CAPACITY:
+        return link.weight * (1 / price - 1 / top)
+    if link.a > 1:  # a code's top price already holds its threshold
+        return 1.2 * options[SPAN, row] / top
+    # For goodput, were the gain to follow the gamma law that has its mean and its variance.
+    spread = 1 - (link.mean / (link.mean + link.variance)) ** 2
+    nats = math.log(top / price) / (1 + spread)
+    x = nats * spread
+    return options[SPAN, row] / top * nats * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24))))
+
+
+@inlined
+def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float, floor: float, budget: float) -> Best:
+    """Newton's method on log f′(p) = log μ, inside a bracket, for a curve that is concave or S-shaped.
+
+    On an S-shaped curve a power that beats zero lies past the point where the tangent passes through f(0). From
+    there on the curve is concave, and under each of its tangents.
+    """
+    base, concave = options[BASE, row], is_concave(model, link)
+    low, high = 0.0, options[SPAN, row] / price
+    high_value, high_slope = base + options[SPAN, row], 0.0
+    power = min(_first_guess(model, link, options, row, price), high)
+    best_power, best_value, bound = 0.0, base, math.inf
+    for _ in range(200):
+        value, slope, bend, _reserve = curve(model, link, power)
+        if value - price * power > best_value - price * best_power:
+            best_power, best_value = power, value
+        past_tangent = concave or power * slope < value - base
+        if past_tangent and slope < price:
+            high, high_value, high_slope = power, value, slope
+        else:
+            low = power
+        response = slope / bend if slope > 0 and bend < 0 else 0.0
+        step = response * _log_ratio(price, slope) if response < 0 else math.inf
+        if past_tangent and slope > 0:
+            options[SEEN_PRICE, row], options[SEEN_WORTH, row] = slope, value - slope * power
+            options[SEEN_POWER, row], options[SEEN_RESPONSE, row] = power, response
+            left = abs((slope - price) * step)  # twice what one more step would gain
+            if left <= _TOLERANCE * price * min(power, budget) or abs(slope - price) <= 1e-15 * price:
+                return power, value, response, max(value - price * power + (left if response < 0 else 0.0), base)
+        bound = max(high_value - high_slope * (high - low) - price * low, base)
+        if floor > -math.inf:
+            bound = min(bound, ceiling(options, row, price))
+        if bound <= max(floor, base) or high - low <= 1e-15 * high:
+            break
+        if low < power + step < high:
+            power += step
+        else:
+            power = high / 4 if low == 0 else min(math.sqrt(low * high), low * (8.0 if concave else 1.5))
+    if not concave:  # what is proven here is sharper than the chord through the last tangent
+        options[SEEN_PRICE, row], options[SEEN_WORTH, row] = price, bound
+        options[SEEN_POWER, row], options[SEEN_RESPONSE, row] = power, 0.0
+    return best_power, best_value, 0.0, bound
+
+
+@hot
+def _interval_ceiling(points: np.ndarray, left: int, right: int, price: float) -> float:
+    """The most that f(p) − μ·p can be between two points (p, f, f′, reserve). f′ gains only from the reserve."""
+    width, rise = points[right, 0] - points[left, 0], max(points[left, 3] - points[right, 3], 0.0)
+    at_left, at_right = points[left, 1] - price * points[left, 0], points[right, 1] - price * points[right, 0]
+    up, down = points[left, 2] + rise - price, price - points[right, 2] + rise
+    if up <= 0 or down <= 0:
+        return max(at_left, at_right)
+    roof = (down * at_left + up * at_right + up * down * width) / (up + down)
+    return min(roof, at_right + price * width)
+
+
+@inner
+def _subdivide(model: Model, link: Link, price: float, floor: float, budget: float, low: float, high: float) -> Best:
+    """The global maximum over [low, high] for any curve: keep halving the interval with the highest ceiling."""
+    points = np.empty((_MAX_POINTS, 4))
+    neighbour, ceilings = np.empty(_MAX_POINTS, np.int64), np.empty(_MAX_POINTS)  # of the interval to a point's right
+    neighbour[0] = 1
+    best_power, best_value, response, left, bound = low, -math.inf, 0.0, 0, math.inf
+    for i in range(_MAX_POINTS):
+        power = low if i == 0 else high if i == 1 else (points[left, 0] + points[neighbour[left], 0]) / 2
+        value, slope, bend, reserve = curve(model, link, power)
+        points[i, 0], points[i, 1], points[i, 2], points[i, 3] = power, value, slope, reserve
+        if value - price * power > best_value - price * best_power:
+            best_power, best_value = power, value
+            response = slope / bend if i > 1 and bend < 0 else 0.0
+        ceilings[i] = -math.inf
+        if i == 0:
+            continue
+        if i > 1:
+            neighbour[i], neighbour[left] = neighbour[left], i
+            ceilings[i] = _interval_ceiling(points, i, neighbour[i], price)
+        ceilings[left] = _interval_ceiling(points, left, i, price)
+        for j in range(i + 1):
+            if ceilings[j] > ceilings[left]:
+                left = j
+        worth = best_value - price * best_power
+        bound = max(ceilings[left], worth)
+        precision = max(_TOLERANCE * price * min(high, budget), 1e-15 * abs(best_value))
+        if bound <= max(floor, worth + precision):
+            break
+    return best_power, best_value, response, bound
+
+
+@spliced
+def best_power(
+    model: Model,
+    link: Link,
+    options: np.ndarray,
+    row: int,
+    price: float,
+    floor: float,
+    budget: float,
+    low: float,
+    high: float,
+) -> Best:
+    """The best power from `low` to `high`."""
+    base = options[BASE, row]
+    if low == 0 and price >= options[TOP_PRICE, row]:
+        return 0.0, base, 0.0, base
+    # Coded goodput under a Rician belief is S-shaped: see docs/solvers.md.
+    one_peak = is_concave(model, link) or (model.kind == GOODPUT and model.samples.shape[2] == 0)
+    if one_peak and low == 0 and high == math.inf:
+        return _climb(model, link, options, row, price, floor, budget)
+    best = _subdivide(model, link, price, floor, budget, low, min(high, low + options[SPAN, row] / price))
+    if low == 0 and high == math.inf:
+        options[SEEN_PRICE, row], options[SEEN_WORTH, row] = price, best[3]
+    return best

@@ -1,0 +1,71 @@
+"""The budget task: its hindsight bound, and a causal baseline."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ofdma_agents.agent import Agent, Allocator, Situation
+from ofdma_agents.batches import one_slot, solve
+from ofdma_agents.scoring.task import Bounds, Scoring
+from ofdma_agents.seeds import Purpose, env_seeds
+from ofdma_agents.solvers._hindsight import as_one_slot, solve_budget, stack
+from ofdma_agents.solvers._solution import open_problem
+from ofdma_agents.solvers.kernels.entry import DISCRETE, PRICE, SHARED, choice_at
+from ofdma_agents.solvers.kernels.response import CHOSEN_POWER
+from ofdma_agents.solvers.kernels.steps import write_choice
+from ofdma_gym.kernels.model import Model
+from ofdma_gym.simulation.batch import Simulation
+
+_CALIBRATION_CELLS = 2**15  # subchannels × users, over all the slots that the price is calibrated on
+_CALIBRATION_SPENDS = np.geomspace(1 / 32, 32, 21)  # multiples of the even split
+
+
+class PowerPrice(Allocator):
+    """Buys power at the price at which an average slot spends the energy left ÷ the slots left.
+
+    That price is calibrated once, on training seeds. The last slot spends whatever remains.
+    """
+
+    def _prepare(self) -> None:
+        layout = self._layout
+        n_slots = max(min(_CALIBRATION_CELLS // (layout.n_subchannels * layout.n_users), 4096), 1)
+        training = Simulation(dataclasses.replace(self._simulation.settings, trace_span="train"), n_slots)
+        training.reset([np.random.default_rng(s) for s in env_seeds(Purpose.TRAINING, 0, n_slots)])
+        for _ in range(min(layout.horizon // 2, 20)):  # the estimator settles
+            training.advance()
+        self._spends = training.prior.power * _CALIBRATION_SPENDS
+        pooled = as_one_slot(stack([training.model]))
+        prices = [solve(pooled, np.array([n_slots * spend]), SHARED)[1][0, PRICE] for spend in self._spends]
+        self._log_prices = np.log(np.maximum(prices, 1e-100))
+
+    def _allocate(self, situation: Situation) -> np.ndarray:
+        model = situation.model
+        log_spends = np.log(np.maximum(situation.even_split, self._spends[0]))
+        prices = np.exp(np.interp(log_spends, np.log(self._spends), self._log_prices))
+        parts = np.zeros((*model.mean.shape[:2], 2, 4))
+        for i, available in enumerate(situation.available):
+            problem = open_problem(model, i, float(available))
+            choice, _ = choice_at(problem, float(prices[i]))
+            if situation.slots_left[i] > 1 and choice[:, CHOSEN_POWER].sum() <= available:
+                write_choice(problem, choice, parts[i])
+            else:
+                parts[i] = solve(one_slot(model, i), situation.available[i : i + 1], DISCRETE)[0][0]
+        return parts
+
+
+class BudgetScoring(Scoring):
+    agents: ClassVar[dict[str, type[Agent]]] = {"power-price": PowerPrice}
+    baselines = ("power-price",)
+
+    @property
+    def has_bound(self) -> bool:
+        return not self.simulation.changes_beliefs
+
+    def bounds(self, slots: Sequence[Model], script: Any) -> Bounds:
+        energy = self.simulation.prior.power * self.simulation.settings.horizon
+        return Bounds(self.for_each_episode(slots, lambda _, episode: solve_budget(episode, energy)[2]))
+
+
+SCORING = BudgetScoring

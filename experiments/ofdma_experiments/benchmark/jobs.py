@@ -1,0 +1,121 @@
+"""The benchmark as a list of independent jobs."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ofdma_agents import AGENT_NAMES
+from ofdma_agents.envs import known_id, scoring_env
+from ofdma_agents.names import standard_agents
+from ofdma_agents.runs import POLICY_FILE, RUN_FILE, Run
+from ofdma_agents.scoring.scorer import MAX_SLOTS
+from ofdma_experiments.training.plan import plan_run
+from ofdma_gym import ENV_IDS, checks
+
+PROTOCOL = tomllib.loads(Path(__file__).with_name("protocol.toml").read_text(encoding="utf-8"))
+_TRACE_ID = "OFDMA-SRA-v0"
+
+
+@dataclass(frozen=True)
+class Task:
+    """What an agent is scored on: one table of the leaderboard."""
+
+    name: str
+    env_id: str
+    keywords: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Score one agent on some tasks, after training it if there is a run."""
+
+    agent: str
+    tasks: tuple[Task, ...]
+    slots: int
+    run: Run | None = None
+    trust_zip: bool = False
+
+    def inputs(self) -> dict[str, Path]:
+        """The user's files that the job reads, by the names that they have on a worker."""
+        trace = self.tasks[0].keywords.get("trace")
+        files = {f"trace/{Path(trace).name}": Path(trace)} if trace else {}
+        if self.run or self.agent in AGENT_NAMES:
+            return files
+        path, package = Path(self.agent), Path(re.split("[.:]", self.agent)[0] or "?")
+        if path.is_dir():
+            return files | {f"agent/{name}": path / name for name in (RUN_FILE, POLICY_FILE) if (path / name).is_file()}
+        if path.is_file():
+            return files | {"agent.zip": path}
+        sources = [package.with_suffix(".py"), *sorted(package.rglob("*.py"))] if package.name.isidentifier() else []
+        return files | {f"modules/{source.as_posix()}": source for source in sources if source.is_file()}
+
+    @functools.cached_property
+    def key(self) -> str:
+        """A file name that changes with anything that could change the result, the content of the inputs included."""
+        description = json.dumps([PROTOCOL["evaluation_seed"], dataclasses.asdict(self)], sort_keys=True)
+        digest = hashlib.sha256(description.encode())
+        for path in self.inputs().values():
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+        words = f"{self.tasks[0].name} {self.agent}" + (f" seed{self.run.seed}" if self.run else "")
+        return f"{re.sub('[^A-Za-z0-9]+', '-', words)[:90]}-{digest.hexdigest()[:10]}"
+
+
+def plan_jobs(
+    ids: Sequence[str],
+    own_agents: Sequence[str],
+    only: Sequence[str],
+    *,
+    trace_keywords: dict[str, Any],
+    train: bool,
+    seeds: int | None,
+    slots: int | None,
+    steps: int | None,
+    trust_zip: bool,
+) -> list[Job]:
+    """No `ids` means all. `only` picks among the protocol's agents. None leaves a figure as the protocol has it."""
+    seeds = checks.integer("seeds", PROTOCOL["training_seeds"] if seeds is None else seeds, 1, 1000)
+    slots = checks.integer("slots", PROTOCOL["slots"] if slots is None else slots, 1, MAX_SLOTS)
+    for name in only:
+        checks.choice(
+            "agent of the protocol", name, [*AGENT_NAMES[:-1], *(one["name"] for one in PROTOCOL["learners"])]
+        )
+    for name in own_agents:
+        if ":" not in name and not Path(name).exists():
+            checks.choice("agent or run folder", name, AGENT_NAMES)
+    learners = [one for one in PROTOCOL["learners"] if train and (not only or one["name"] in only)]
+    tasks = [Task(env_id, env_id, {}) for env_id in dict.fromkeys(map(known_id, ids or ENV_IDS))]
+    if trace_keywords:
+        tasks.append(Task(f"{_TRACE_ID} on {Path(trace_keywords['trace']).name}", _TRACE_ID, trace_keywords))
+
+    jobs = [job for task in tasks for learner in learners for job in _training_jobs(task, learner, seeds, slots, steps)]
+    scored = {task.name: task for task in tasks} | {task.name: task for job in jobs for task in job.tasks}
+    for task in scored.values():
+        standard = [
+            name for name in standard_agents(scoring_env(task.env_id, task.keywords)) if not only or name in only
+        ]
+        names = dict.fromkeys([*standard, *(own_agents if task in tasks else ())])
+        jobs += [Job(name, (task,), slots, trust_zip=trust_zip and name.lower().endswith(".zip")) for name in names]
+    if not jobs:
+        raise ValueError("these options leave no job to run")
+    return jobs
+
+
+def _training_jobs(task: Task, learner: dict[str, Any], seeds: int, slots: int, steps: int | None) -> Iterator[Job]:
+    if not (learner.get("on_trace") if task.keywords else task.env_id in learner.get("ids", [task.env_id])):
+        return
+    transfers = [
+        Task(f"{task.name} at {size['n_subchannels']} × {size['n_users']}", task.env_id, size)
+        for size in learner.get("transfers", {}).get(task.name, [])
+    ]
+    for seed in range(min(seeds, learner.get("seeds", seeds))):
+        keywords = task.keywords | learner.get("keywords", {})
+        run = plan_run(task.env_id, keywords, learner["algorithm"], learner["policy"], seed, steps)
+        yield Job(learner["name"], (task, *transfers), slots, run)

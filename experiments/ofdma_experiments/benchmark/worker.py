@@ -1,0 +1,92 @@
+"""Do one job, in any process on any machine. All that it needs comes in, and all that it makes goes out, as values."""
+
+import contextlib
+import dataclasses
+import functools
+import json
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+from threadpoolctl import threadpool_limits
+
+from ofdma_agents import make_agent
+from ofdma_agents.envs import scoring_env
+from ofdma_agents.runs import read_run, write_run
+from ofdma_agents.scoring.scorer import Scorer, episode_lengths
+from ofdma_agents.seeds import Purpose
+from ofdma_experiments.benchmark.jobs import PROTOCOL, Job
+from ofdma_experiments.training.plan import package_versions
+
+_ONE_AT_A_TIME = threading.Lock()  # Stable-Baselines3 draws from process-wide generators
+
+
+class Outcome(NamedTuple):
+    result: dict[str, Any]
+    run_files: dict[str, bytes]
+    error: str | None = None
+
+
+def failed(error: str) -> Outcome:
+    return Outcome({}, {}, error)
+
+
+def do_job(job: Job, files: dict[str, bytes]) -> Outcome:
+    """`files` holds the job's inputs, where they cannot be read from their own paths."""
+    try:
+        with _ONE_AT_A_TIME, threadpool_limits(1), tempfile.TemporaryDirectory() as scratch:
+            for name, content in files.items():
+                Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(scratch, name).write_bytes(content)
+            with _importable(Path(scratch, "modules")):
+                return _do(job, Path(scratch))
+    except (Exception, SystemExit) as error:  # a user's agent may fail in any way, and the other jobs must go on
+        return failed(f"{type(error).__name__}: {error}")
+
+
+def _do(job: Job, scratch: Path) -> Outcome:
+    trace = next(({"trace": str(path)} for path in scratch.glob("trace/*")), {})
+    agent = next((str(path) for path in scratch.glob("agent*")), job.agent)
+    result: dict[str, Any] = {"agent": job.agent, "training": None, "versions": package_versions(), "scores": []}
+    if job.run:
+        from ofdma_experiments.training.curve import read_curve
+        from ofdma_experiments.training.loop import train
+
+        agent = str(scratch / "run")
+        train(dataclasses.replace(job.run, keywords=job.run.keywords | trace), Path(agent))
+        run, curve = read_run(Path(agent)), read_curve(Path(agent))
+        result["training"] = {"seed": run.seed, "steps": run.steps, "cpu_seconds": run.cpu_seconds}
+        result["training"]["curve"] = {"steps": curve["steps"], "regret": curve["regret"]}
+    for task in job.tasks:
+        # A trace can change under its name, so its bounds are not kept from one job to the next.
+        make = _scorer.__wrapped__ if "trace" in task.keywords else _scorer
+        env, scorer = make(task.env_id, json.dumps(task.keywords | trace), job.slots)
+        score = scorer.score(make_agent(agent, env, seed=PROTOCOL["evaluation_seed"], trust_zip=job.trust_zip))
+        bounds = {"bound": scorer.bound, "perfect_csi_bound": scorer.perfect_csi_bound}
+        result["scores"].append({"task": task.name, **bounds, **dataclasses.asdict(score)})
+    if job.run:  # the stored run names the user's trace, not this worker's copy of it
+        write_run(Path(agent), dataclasses.replace(run, keywords=job.run.keywords))
+    return Outcome(result, {path.name: path.read_bytes() for path in scratch.glob("run/*")})
+
+
+@functools.lru_cache(maxsize=16)
+def _scorer(env_id: str, keywords: str, slots: int) -> tuple[gym.Env, Scorer]:
+    env = scoring_env(env_id, json.loads(keywords))
+    return env, Scorer(env, Purpose.EVALUATION, PROTOCOL["evaluation_seed"], episode_lengths(env, slots))
+
+
+@contextlib.contextmanager
+def _importable(folder: Path) -> Iterator[None]:
+    """Modules in `folder` can be imported for a while, and are then forgotten, so that a later job gets its own."""
+    names = [path.stem for path in folder.glob("*")]
+    sys.path.insert(0, str(folder))
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        for name in [name for name in sys.modules if name.partition(".")[0] in names]:
+            del sys.modules[name]

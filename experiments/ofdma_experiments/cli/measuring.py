@@ -1,0 +1,130 @@
+"""The commands that need no training."""
+
+import contextlib
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ofdma_agents
+from ofdma_agents.scoring.scores import printable
+from ofdma_experiments.cli import options
+from ofdma_experiments.cli.options import DEFAULT_ID, progress_bar
+from ofdma_gym import MCSTable
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Seed = Annotated[int, typer.Option(help="Picks the evaluation episodes.")]
+
+
+def evaluate(
+    env_id: options.EnvId = DEFAULT_ID,
+    agent: Annotated[
+        list[str] | None, typer.Option(help=f"{options.AGENT_HELP} Repeatable. [default: oracles and baselines]")
+    ] = None,
+    slots: Annotated[int, typer.Option(help="Slots to score on.")] = 2000,
+    seed: Seed = 0,
+    sets: options.Sets = None,
+    config: options.Config = None,
+    trace: options.TraceFile = None,
+    threads: options.Threads = 1,
+    trust_zip: options.TrustZip = False,
+    as_json: Json = False,
+) -> None:
+    """Score agents against the proven bound, all on the same channels.
+
+    Example: ofdma-gym evaluate --agent dsra --agent equal-power --set snr_db=0 --slots 500
+    """
+    keywords = options.env_keywords(config, sets, trace)
+    with contextlib.redirect_stdout(sys.stderr), progress_bar("scoring") as progress:  # an agent may print
+        report = ofdma_agents.evaluate(
+            env_id,
+            agent or None,
+            slots=slots,
+            seed=seed,
+            threads=threads,
+            trust_zip=trust_zip,
+            progress=progress if sys.stderr.isatty() else None,
+            **keywords,
+        )
+    print(json.dumps(report.as_dict(), indent=2, allow_nan=False) if as_json else report)
+
+
+def render(
+    env_id: options.EnvId = DEFAULT_ID,
+    agent: Annotated[str, typer.Option(help=options.AGENT_HELP)] = "equal-power",
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .gif, or a .png of the last frame.")] = Path("ofdma.gif"),
+    slots: Annotated[int, typer.Option(help="Frames.")] = 30,
+    seed: Seed = 0,
+    sets: options.Sets = None,
+    config: options.Config = None,
+    trace: options.TraceFile = None,
+    trust_zip: options.TrustZip = False,
+) -> None:
+    """Draw an agent beside the oracle, on the same channels.
+
+    Example: ofdma-gym render OFDMA-SRA-Small-v0 --agent fp-rus --slots 10 --out small.gif
+    """
+    from ofdma_experiments.animation import write_gif
+
+    keywords = options.env_keywords(config, sets, trace)
+    with progress_bar("drawing") as progress:
+        write_gif(env_id, keywords, agent, out, slots=slots, seed=seed, trust_zip=trust_zip, progress=progress)
+    print(printable(f"Wrote {out}"))
+
+
+def fit_mcs(
+    file: Annotated[Path, typer.Argument(help="A CSV of block error rates against SNR.")],
+    shared_shape: Annotated[bool, typer.Option(help="Whether all MCSs share one constant a.")] = True,
+    as_json: Json = False,
+) -> None:
+    """Fit an MCS table to BLER curves, and report the fit's error.
+
+    Example: ofdma-gym fit-mcs curves.csv
+    """
+    fit = MCSTable.fit(file, shared_shape=shared_shape)
+    columns = {"a": fit.table.a.tolist(), "b": fit.table.b.tolist(), "rate": fit.table.rate.tolist()}
+    if as_json:
+        print(
+            json.dumps(
+                {"mcs": columns, "names": fit.names, "rms_error": fit.rms_error, "max_error": fit.max_error}, indent=2
+            )
+        )
+        return
+    print(f"{'mcs':>10} {'a':>12} {'b':>12} {'rate':>12} {'max error':>12}")
+    for name, *figures in zip(fit.names, *columns.values(), fit.max_error_by_mcs, strict=True):
+        print(f"{printable(name):>10}", *(f"{figure:12.5g}" for figure in figures))
+    print(f"Error in BLER: {fit.rms_error:.3g} RMS in the waterfalls, and {fit.max_error:.3g} at most.")
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the figures.")] = Path("runs/paper"),
+    quick: Annotated[bool, typer.Option("--quick", help="Few points and realisations, in seconds.")] = False,
+    realisations: Annotated[int | None, typer.Option(help="Channels at each point. [default: 1000]")] = None,
+    threads: options.Threads = 1,
+) -> None:
+    """Compute every numerical figure of the paper, as PNG and CSV.
+
+    Example: ofdma-gym reproduce --quick --out figures
+    """
+    from ofdma_experiments import reproduce as figures
+
+    with progress_bar("reproducing") as progress:
+        paths = figures.reproduce(out, quick=quick, realisations=realisations, threads=threads, progress=progress)
+    print(printable(f"Wrote {len(paths)} files to {out}"))
+
+
+def speed(
+    quick: Annotated[bool, typer.Option("--quick", help="A few rough rounds, without memory and start-up.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Time the environments and the solvers, beside mobile-env, cvxpy and plain NumPy.
+
+    Example: ofdma-gym speed --quick
+    """
+    from ofdma_experiments import speed as timings
+
+    with contextlib.redirect_stdout(sys.stderr), progress_bar("timing") as progress:
+        rows = timings.measure(quick, progress)
+    print(json.dumps([row._asdict() for row in rows], indent=2) if as_json else timings.table(rows))

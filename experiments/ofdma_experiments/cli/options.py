@@ -1,0 +1,96 @@
+"""Options that several commands take, and the progress bar."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+
+from ofdma_gym import checks
+from ofdma_gym.files.scenarios import read_scenario
+from ofdma_gym.simulation.parts import NAMED_TABLES
+from ofdma_gym.simulation.settings import KEYWORDS, task_keywords
+
+DEFAULT_ID = "OFDMA-SRA-v0"
+
+EnvId = Annotated[str, typer.Argument(metavar="[ID]", help="The environment.")]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A keyword of the environment. VALUE is JSON or plain text. Repeatable."
+    ),
+]
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A TOML or JSON file of keywords. --set overrides it.")
+]
+TraceFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A file of channel gains, to use as the true channel.")
+]
+Threads = Annotated[int, typer.Option(help="Threads for the solvers. Results do not depend on it.")]
+TrustZip = Annotated[
+    bool, typer.Option("--trust-zip", help="Allow a Stable-Baselines3 .zip, which can run code when loaded.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run in --out.")]
+AGENT_HELP = "A name, a run folder, module:callable, or a .zip."
+
+_WORDS = {"none": None, "null": None, "true": True, "false": False}
+
+
+def pairs(option: str, settings: list[str] | None) -> dict[str, Any]:
+    values = {}
+    for setting in settings or ():
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or not key:
+            raise ValueError(f"{option} takes KEY=VALUE, got {setting!r}")
+        try:
+            values[key] = json.loads(text, parse_constant=str)
+        except (ValueError, RecursionError):
+            values[key] = _number_or_word(text)
+    return values
+
+
+def _number_or_word(text: str) -> Any:
+    if any(character.isdigit() for character in text):  # +5 and .5 are numbers, though not in JSON
+        with contextlib.suppress(ValueError):
+            return float(text)
+    return _WORDS.get(text.lower(), text)
+
+
+def env_keywords(config: Path | None, sets: list[str] | None, trace: Path | None) -> dict[str, Any]:
+    """Files are named in full, so that a stored run finds them from any folder."""
+    keywords = (
+        (read_scenario(config, KEYWORDS) if config else {})
+        | pairs("--set", sets)
+        | ({"trace": str(trace)} if trace else {})
+    )
+    known = dict.fromkeys([*KEYWORDS, *task_keywords(keywords.get("task", "slot"))])
+    for name, value in keywords.items():
+        checks.choice("keyword", name, known)
+        if name in ("trace", "mcs") and isinstance(value, str) and value not in NAMED_TABLES and Path(value).exists():
+            keywords[name] = str(Path(value).absolute())
+    return keywords
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A function that takes the fraction done. It draws a bar on a terminal, and writes a line a tenth to a log."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with Progress(*Progress.get_default_columns(), TimeElapsedColumn(), console=console, transient=True) as bar:
+            task = bar.add_task(label, total=1.0)
+            yield lambda done: bar.update(task, completed=done)
+        return
+    shown = 0
+
+    def log(done: float) -> None:
+        nonlocal shown
+        if min(int(10 * done), 10) > shown:
+            shown = min(int(10 * done), 10)
+            print(f"{label} {10 * shown}%", file=sys.stderr, flush=True)
+
+    yield log

@@ -1,0 +1,70 @@
+"""The environments and solvers, against other software and against each other."""
+
+import functools
+import importlib
+
+import gymnasium as gym
+import numpy as np
+
+from ofdma_agents import make_agent
+from ofdma_agents.solvers import csra, dsra, exact_dsra
+from ofdma_experiments.speed.references import cvxpy_csra, numpy_csra
+from ofdma_experiments.speed.timing import DEFAULT_ID, Row, calls, faster, side_by_side, slots_of, slower, steps
+
+_KAPPA = 0.3 / 640  # the paper's
+
+
+def environments(rounds: int) -> list[Row]:
+    importlib.import_module("mobile_env")
+    rival = "mobile-small-central-v0"
+    single, vector, theirs = side_by_side(
+        rounds,
+        steps(gym.make(DEFAULT_ID), 5000),
+        steps(gym.make_vec(DEFAULT_ID, 256), 100),
+        steps(gym.make(rival), 200),
+    )
+    return [
+        faster("single env, a step", single, theirs, rival, 25),
+        faster("256 envs, a slot", vector, theirs, rival, 150),
+    ]
+
+
+def references(rounds: int) -> list[Row]:
+    perfect, default = slots_of(min(rounds, 3), pilot_snr_db=None), slots_of(20)
+    optima, theirs = np.array([cvxpy_csra(slot) for slot in perfect]).T
+    ours = np.array([side_by_side(rounds, calls(csra, [slot] * 200)).mean() for slot in perfect])
+    difference = np.abs(optima / [csra(slot).utility for slot in perfect] - 1).max()
+    table_one = functools.partial(numpy_csra, kappa=_KAPPA)
+    compiled, plain = side_by_side(rounds, calls(csra, default * 20), calls(table_one, default))
+    return [
+        faster("`csra`, perfect CSI", ours, theirs, "Clarabel's own solve time", 5000),
+        Row("their optima", f"{difference:.0e} apart", "relative", "≤ 1e-5", bool(difference <= 1e-5)),
+        faster("`csra`, default belief", compiled, plain, "Table I in NumPy", 100),
+    ]
+
+
+def solvers(rounds: int) -> list[Row]:
+    default = slots_of(300)
+    unequal = {"weights": np.linspace(1.25, 0.8, 16).tolist(), "path_gains_db": np.linspace(-1.5, 1.5, 16).tolist()}
+    cases = [
+        ("`dsra`", calls(dsra, default), 2),
+        ("`exact_dsra`, median", calls(exact_dsra, default, np.median), 10),
+        ("`csra`, 16 unequal weights and variances", calls(csra, slots_of(50, DEFAULT_ID, **unequal)), 8),
+        ("`csra`, pricing", calls(csra, slots_of(50, "OFDMA-SRA-Pricing-v0")), 50),
+        ("`csra`, capacity", calls(csra, slots_of(50, utility="capacity")), 50),
+        ("`csra`, NR", calls(csra, slots_of(30, "OFDMA-SRA-NR-v0")), 100),
+    ]
+    base, *seconds = side_by_side(rounds, calls(csra, default), *(timed for _, timed, _ in cases))
+    return [
+        slower(what, one, base, "default `csra`", ceiling)
+        for (what, _, ceiling), one in zip(cases, seconds, strict=True)
+    ]
+
+
+def threads(rounds: int) -> list[Row]:
+    env = gym.make_vec(DEFAULT_ID, 2048)
+    batch = [env.reset(seed=0)[0]]
+    one, two = (
+        side_by_side(2 * rounds, *(calls(make_agent("dsra", env, threads=n).predict, batch) for n in (1, 2))) / 2048
+    )
+    return [faster("`dsra` agent on 2 threads, a slot", two, one, "1 thread", 1.7)]

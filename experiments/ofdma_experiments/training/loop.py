@@ -1,0 +1,125 @@
+"""Train a run into its folder, with a learning curve and checkpoints."""
+
+import dataclasses
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+from threadpoolctl import threadpool_limits
+
+from ofdma_agents import runs
+from ofdma_agents.runs import Run
+from ofdma_agents.sb3.loading import PolicyAgent
+from ofdma_experiments.tables import as_csv
+from ofdma_experiments.training import model as models
+from ofdma_experiments.training.plan import package_versions
+
+_CURVE_POINTS = 25
+_CHECKPOINT_SECONDS = 30.0
+
+
+def train(
+    run: Run,
+    folder: Path,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    tensorboard: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> None:
+    """An earlier run in the folder is continued from its last checkpoint, replaced, or else an error."""
+    torch.set_num_threads(1)  # the networks are too small to gain from more, and results then depend on no core count
+    with threadpool_limits(1):
+        checkpoint = folder / runs.CHECKPOINT_FILE
+        tensors, notes = runs.read_tensors(checkpoint) if resume and checkpoint.exists() else ({}, {})
+        model = models.build(run, notes.get("steps", 0))
+        if tensors:
+            models.restore(model, tensors)
+            model.num_timesteps = notes["steps"]
+            if isinstance(model, OffPolicyAlgorithm):  # the replay buffer is not stored, so it is filled again
+                model.learning_starts += model.num_timesteps
+        recorder = _Recorder(model, run, folder, notes, progress)
+
+        # Nothing in the folder is touched until all settings have been accepted.
+        folder.mkdir(parents=True, exist_ok=True)
+        if not resume:
+            (folder / runs.RUN_FILE).touch(exist_ok=overwrite)  # of two runs that start together, only one gets it
+            for name in (runs.POLICY_FILE, runs.CHECKPOINT_FILE, runs.LOG_FILE):
+                (folder / name).unlink(missing_ok=True)
+        run = dataclasses.replace(run, versions=package_versions(), cpu_seconds=None)
+        runs.write_run(folder, run)
+        model.set_logger(Logger(None, [TensorBoardOutputFormat(str(folder / "tensorboard"))] if tensorboard else []))
+        try:
+            model.learn(run.steps - model.num_timesteps, recorder, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+            recorder.log()
+        finally:
+            model.logger.close()
+        runs.write_tensors(folder / runs.POLICY_FILE, models.policy_tensors(model), {})
+        runs.write_run(folder, dataclasses.replace(run, cpu_seconds=round(recorder.cpu_seconds, 1)))
+        checkpoint.unlink(missing_ok=True)
+
+
+class _Recorder(BaseCallback):
+    """Between rollouts, scores the policy on validation episodes and writes a checkpoint."""
+
+    def __init__(
+        self,
+        model: BaseAlgorithm,
+        run: Run,
+        folder: Path,
+        notes: dict[str, Any],
+        progress: Callable[[float], None] | None,
+    ) -> None:
+        super().__init__()
+        self.model, self._run, self._folder, self._progress = model, run, folder, progress
+        self._scorer = models.validation(model.env)
+        self._agent = PolicyAgent(model.env, model.policy)
+        self._rows: list[dict[str, float]] = notes.get("rows", [])
+        self._cpu_origin = time.process_time() - notes.get("cpu_seconds", 0.0)
+        self._saved_at = time.monotonic()
+
+    @property
+    def cpu_seconds(self) -> float:
+        return time.process_time() - self._cpu_origin
+
+    def _on_rollout_start(self) -> None:
+        steps = self.model.num_timesteps
+        is_due = not self._rows or steps - self._rows[-1]["steps"] >= self._run.steps / _CURVE_POINTS
+        if is_due:
+            self.log()
+        if is_due or time.monotonic() - self._saved_at > _CHECKPOINT_SECONDS:
+            notes = {"steps": steps, "cpu_seconds": self.cpu_seconds, "rows": self._rows}
+            models.save_checkpoint(self._folder / runs.CHECKPOINT_FILE, self.model, notes)
+            self._saved_at = time.monotonic()
+
+    def _on_step(self) -> bool:
+        if self._progress:
+            self._progress(self.model.num_timesteps / self._run.steps)
+        return True
+
+    def log(self) -> None:
+        if not all(np.isfinite(tensor).all() for tensor in models.policy_tensors(self.model).values()):
+            raise ValueError(f"training diverged by step {self.model.num_timesteps}: try a lower learning_rate")
+        scorer = self._scorer
+        utility = scorer.mean(scorer.play(self._agent).utility)
+        row = {
+            "steps": self.model.num_timesteps,
+            "cpu_seconds": round(self.cpu_seconds, 1),
+            "utility": utility,
+            "regret": scorer.bound - utility,
+            "bound": scorer.bound,
+            "perfect_csi_bound": scorer.perfect_csi_bound,
+            "equal_power": scorer.mean(scorer.equal_power.utility),
+        }
+        self._rows.append(row)
+        runs.write_atomically(self._folder / runs.LOG_FILE, as_csv(self._rows))
+        for name in ("utility", "regret"):
+            self.model.logger.record(f"validation/{name}", row[name])
+        self.model.logger.dump(self.model.num_timesteps)

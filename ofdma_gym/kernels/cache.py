@@ -1,0 +1,82 @@
+"""Where compiled kernels are kept between processes.
+
+numba's default is beside the source. pip does not know those files, so they outlive an uninstall, and the folders
+that are left then shadow the next install. Ours go to the user's cache folder, or to NUMBA_CACHE_DIR if that is set.
+"""
+
+import ast
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba.core import caching, config
+from numba.misc.appdirs import AppDirs
+
+_UNUSABLE = (OSError, EOFError, pickle.UnpicklingError)  # a full or read-only disk, or an entry that was cut short
+
+
+@functools.cache
+def digest_of(source: Path) -> str:
+    """A digest of a module and of all our modules that it imports, directly or not.
+
+    numba notices a change to a kernel's own file, but not to the files of the kernels that it calls.
+    """
+    sources, unread = set(), [source]
+    while unread:
+        if (path := unread.pop()) not in sources:
+            sources.add(path)
+            unread += _imported_by(path)
+    return hashlib.sha256(b"".join(sorted(path.read_bytes() for path in sources))).hexdigest()[:12]
+
+
+@functools.cache
+def _imported_by(source: Path) -> list[Path]:
+    paths = []
+    for statement in ast.parse(source.read_bytes()).body:
+        if isinstance(statement, ast.ImportFrom) and statement.module and statement.module.startswith("ofdma_"):
+            package, *inner = statement.module.split(".")
+            module = Path(sys.modules[package].__path__[0], *inner)
+            paths += [module.with_suffix(".py"), *(module / f"{alias.name}.py" for alias in statement.names)]
+    return [path for path in paths if path.is_file()]
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any], source: str) -> None:
+        self._py_file, self._line, self._digest = source, function.__code__.co_firstlineno, digest_of(Path(source))
+
+    @classmethod
+    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_Locator":
+        return cls(py_func, py_file)
+
+    def get_cache_path(self) -> str:
+        return os.path.join(config.CACHE_DIR or AppDirs("ofdma-gym", appauthor=False).user_cache_dir, self._digest)
+
+    def get_source_stamp(self) -> str:
+        return self._digest
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+class _Entries(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class KernelCache(caching.FunctionCache):
+    """A cache that cannot be read or written costs a compilation, and nothing more."""
+
+    _impl_class = _Entries
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(*_UNUSABLE):
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(*_UNUSABLE):
+            super().save_overload(sig, data)

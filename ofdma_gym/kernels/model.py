@@ -1,0 +1,56 @@
+"""A batch of slots, as the plain arrays that kernels take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ofdma_gym.kernels.jit import inlined
+
+# Kinds of utility. The first four are functions of goodput, and the last two of the SNR.
+GOODPUT, EXPONENTIAL, LOGARITHMIC, TABULATED, CAPACITY, SELF_NOISE = range(6)
+
+# Allocations are packed as (slots, subchannels, 2 parts, 4), with these fields on the last axis.
+USER, MCS, SHARE, POWER = range(4)
+
+
+class Model(NamedTuple):
+    """B slots. Arrays are C-ordered float64, and an axis marked |1 may have length 1, which broadcasts."""
+
+    kind: int
+    mean: np.ndarray  # (B, N, K) |E h|²
+    variance: np.ndarray  # (B|1, N|1, K|1)
+    samples: np.ndarray  # (N, K, S, 2) gain and probability; empty for a Rician belief
+    weights: np.ndarray  # (B|1, N|1, K|1, M|1)
+    mcs: np.ndarray  # (K|1, M, 3) a, b and rate
+    table: np.ndarray  # (pieces, 2 + coefficients) a tabulated utility: start, width, polynomial
+
+
+class Link(NamedTuple):
+    """One option: a user and an MCS on a subchannel."""
+
+    subchannel: int
+    user: int
+    weight: float
+    a: float
+    b: float
+    rate: float
+    mean: float
+    variance: float
+
+
+@inlined
+def along(length: int, index: int) -> np.uint64:
+    """An index into an axis that may have length 1. It is unsigned, which spares numba's test for a negative one."""
+    return min(np.uint64(index), np.uint64(length - 1))
+
+
+@inlined
+def link_of(model: Model, slot: int, n: int, user: int, m: int) -> Link:
+    """The option (n, user, m) of a slot. User −1 is the idle option, which is worth nothing at any power."""
+    k = max(user, 0)
+    w, v = model.weights, model.variance
+    row, scheme = along(len(model.mcs), k), np.uint64(m)
+    weight = w[along(w.shape[0], slot), along(w.shape[1], n), along(w.shape[2], k), along(w.shape[3], m)]
+    variance = v[along(v.shape[0], slot), along(v.shape[1], n), along(v.shape[2], k)]
+    a, b, rate = model.mcs[row, scheme, 0], model.mcs[row, scheme, 1], model.mcs[row, scheme, 2]
+    return Link(n, k, weight if user >= 0 else 0.0, a, b, rate, model.mean[slot, n, k], variance)

@@ -1,0 +1,49 @@
+"""What became of each part of an allocation. Only some settings need these, so they are compiled apart."""
+
+import math
+
+import numpy as np
+
+from ofdma_gym.kernels.curves import curve, of_goodput
+from ofdma_gym.kernels.jit import inlined, kernel
+from ofdma_gym.kernels.model import MCS, POWER, SHARE, USER, Link, Model, link_of
+
+
+@inlined
+def _link_of_part(model: Model, parts: np.ndarray, slot: int, n: int, i: int) -> Link:
+    return link_of(model, slot, n, int(parts[slot, n, i, USER]), int(parts[slot, n, i, MCS]))
+
+
+@kernel
+def decoded_parts(truth: Model, parts: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """Whether each part's codeword is decoded, as (B, N, 2), given the true gains and uniform draws of that shape."""
+    decoded = np.zeros(draws.shape, np.bool_)
+    for slot, n, i in np.ndindex(draws.shape):
+        if parts[slot, n, i, SHARE] > 0:
+            link = _link_of_part(truth, parts, slot, n, i)
+            error_rate = link.a * math.exp(-link.b * parts[slot, n, i, POWER] * link.mean)
+            decoded[slot, n, i] = draws[slot, n, i] >= error_rate
+    return decoded
+
+
+@kernel
+def acknowledged(model: Model, parts: np.ndarray, decoded: np.ndarray) -> np.ndarray:
+    """Each user's utility, as (B, K), when a decoded codeword brings its full rate and a lost one nothing."""
+    earned = np.zeros((len(parts), model.mean.shape[2]))
+    for slot, n, i in np.ndindex(decoded.shape):
+        if parts[slot, n, i, SHARE] > 0:
+            link = _link_of_part(model, parts, slot, n, i)
+            utility, _, _ = of_goodput(model.kind, model.table, link.weight, link.rate * decoded[slot, n, i])
+            earned[slot, link.user] += parts[slot, n, i, SHARE] * utility
+    return earned
+
+
+@kernel
+def subchannel_earnings(model: Model, parts: np.ndarray) -> np.ndarray:
+    """The expected utility of each subchannel: (B, N)."""
+    earned = np.zeros(parts.shape[:2])
+    for slot, n, i in np.ndindex(parts.shape[:3]):
+        if parts[slot, n, i, SHARE] > 0:
+            utility, _, _, _ = curve(model, _link_of_part(model, parts, slot, n, i), parts[slot, n, i, POWER])
+            earned[slot, n] += parts[slot, n, i, SHARE] * utility
+    return earned

@@ -1,0 +1,1 @@
+"""Frames, as pixels, as text or in a window. Internal to the distribution."""

@@ -1,0 +1,1 @@
+"""The batched core that both environments are thin layers over. Internal to the distribution."""

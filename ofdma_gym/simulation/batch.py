@@ -1,0 +1,221 @@
+"""A batch of episodes that run in step. The single and the vector environment are both thin layers over it."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from ofdma_gym import checks
+from ofdma_gym._beliefs import RicianBelief
+from ofdma_gym.kernels.model import CAPACITY, Model
+from ofdma_gym.kernels.outcomes import acknowledged, decoded_parts, subchannel_earnings
+from ofdma_gym.kernels.slots import earnings
+from ofdma_gym.limits import MAX_BATCH_CELLS, MAX_ENVS, MAX_OPTIONS
+from ofdma_gym.simulation import parts as building
+from ofdma_gym.simulation.actions import Actions
+from ofdma_gym.simulation.observations import Layout, observe
+from ofdma_gym.simulation.settings import Settings
+from ofdma_gym.simulation.task import Outcome
+from ofdma_gym.simulation.user_tasks import checked_rewards, checked_state
+from ofdma_gym.slot import Slot, goodput_model
+from ofdma_gym.tasks import built_in_tasks, task_class
+
+_NO_ERROR = np.zeros((1, 1, 1))
+
+
+class Streams(NamedTuple):
+    """The seeds of one episode. Each source of chance has its own, so that none shifts another."""
+
+    channel: int
+    pilots: int
+    decoding: int
+
+    @classmethod
+    def drawn_from(cls, generator: np.random.Generator) -> "Streams":
+        # A fourth draw would shift every later episode, so the task's stream is seeded by these three together.
+        return cls(*generator.bit_generator.random_raw(3).tolist())
+
+
+class Played(NamedTuple):
+    """A slot that has been acted on."""
+
+    model: Model  # the belief under which it was scored
+    parts: np.ndarray  # the packed allocations
+    channel: np.ndarray  # the fading's state
+    expected: np.ndarray  # (B,) what reward="expected" pays
+    decoded: np.ndarray | None = None  # (B, N, 2), where decoding was drawn
+    script: Any = None  # the task's, for this episode
+
+
+def make_simulation(settings: Settings, n_envs: int) -> "Simulation":
+    return (task_class(settings.task).simulation_class() or Simulation)(settings, n_envs)
+
+
+class Simulation:
+    def __init__(self, settings: Settings, n_envs: int) -> None:
+        self.settings, self.n_envs = settings, checks.integer("num_envs", n_envs, 1, MAX_ENVS)
+        mcs, utility = building.make_mcs(settings), building.make_utility(settings)
+        source = building.make_source(settings, len(mcs))
+        n_subchannels, n_users = shape = source.shape if source else (settings.n_subchannels, settings.n_users)
+        self.fading = building.make_fading(settings, source)
+        self.even_power = 10 ** (settings.snr_db / 10)
+        power = n_subchannels * self.even_power
+        self.task = task = task_class(settings.task)(settings, n_subchannels, n_users, power)
+        self._estimator = task.make_estimator(self.fading) or building.make_estimator(settings, self.fading)
+        self.layout = Layout.of_task(task, len(mcs), variance_rows=1 if self._estimator.is_flat else n_subchannels)
+        self._check_size()
+        self.prior = Slot(RicianBelief(np.zeros(shape), self.fading.average_gain), power, mcs, utility)
+        self._draws_decoding = settings.reward == "ack" or task.sees_decoding or self._estimator.listens
+        if self._draws_decoding and self.prior._model.kind >= CAPACITY:
+            asker = "reward='ack'" if settings.reward == "ack" else "a task or an estimator that sees decoding"
+            raise ValueError(f"{asker} needs a utility of goodput: a capacity has no codewords to acknowledge")
+        task.check(self.prior._model)
+        for name in settings.info:
+            checks.choice("info entry", name, self._info_sources())
+        self.actions = Actions(self.layout, settings.action_mode)
+        weights = np.broadcast_to(self.prior._model.weights.mean(axis=(0, 1, 3)), n_users)
+        self._observed_weights = weights / max(weights.max(), 1e-300)
+        self._is_users_task = settings.task not in built_in_tasks()
+        self._model: Model | None = None
+        self.streams: Sequence[Streams] = ()  # of this episode
+        self.n_played = 0  # slots, in this episode
+        self.last_played: Played  # it outlives a reset, for a wrapper round an environment that resets itself
+
+    def resized(self, n_envs: int) -> "Simulation":
+        """Another simulation with the same settings. No file is read and no prior is learned again."""
+        other = copy.copy(self)
+        other.n_envs, other._model, other.n_played = n_envs, None, 0
+        other._check_size()
+        own_parts = self.fading, self._estimator, self.task
+        other.fading, other._estimator, other.task = copy.deepcopy(own_parts, {id(self.settings): self.settings})
+        return other
+
+    @property
+    def changes_beliefs(self) -> bool:
+        """Whether an action can change a later belief. No hindsight bound holds if it can."""
+        return self.task.changes_beliefs or self._estimator.listens
+
+    @property
+    def cells_per_env(self) -> int:
+        """About how many numbers each environment keeps."""
+        layout, n_modes = self.layout, self.fading.mode_variance.shape[1]
+        return (layout.n_subchannels + n_modes * self.settings.csi_delay) * layout.n_users + 4 * layout.n_subchannels
+
+    def _check_size(self) -> None:
+        layout = self.layout
+        if self.n_envs * self.cells_per_env > MAX_BATCH_CELLS:
+            raise ValueError(
+                f"num_envs={self.n_envs}, each of {layout.n_subchannels} subchannels × {layout.n_users} users with "
+                f"csi_delay={self.settings.csi_delay}, is past the limit of {MAX_BATCH_CELLS:,} numbers in a batch"
+            )
+        if (
+            self.task.is_sequential
+            and layout.horizon * layout.n_subchannels * layout.n_users * layout.n_mcs > MAX_OPTIONS
+        ):
+            raise ValueError(f"horizon × subchannels × users × MCSs is past the limit of {MAX_OPTIONS:,}")
+
+    def reset(self, generators: Sequence[np.random.Generator]) -> None:
+        """Start an episode in each environment."""
+        self.start([Streams.drawn_from(generator) for generator in generators])
+
+    def start(self, streams: Sequence[Streams]) -> None:
+        """Start the episodes that have these seeds."""
+        self._model, self.n_played, self.streams = None, 0, streams
+        self.fading.reset([np.random.default_rng(one.channel) for one in streams])
+        self._estimator.reset([np.random.default_rng(one.pilots) for one in streams])
+        self._decoders = [np.random.default_rng(one.decoding) for one in streams if self._draws_decoding]
+        self.task.begin(streams)
+        self._estimate()
+
+    def advance(self) -> None:
+        """Move the channel and the belief on by one slot."""
+        self.fading.advance()
+        self._estimate()
+
+    def _estimate(self) -> None:
+        self._model = self.believing(*self._estimator.estimate())
+
+    def believing(self, mean: np.ndarray, variance: np.ndarray) -> Model:
+        """Slots with this environment's MCS table and utility, under these beliefs."""
+        prior = self.prior._model
+        return Model(prior.kind, mean, variance, prior.samples, prior.weights, prior.mcs, prior.table)
+
+    def knowing(self, channel: np.ndarray) -> Model:
+        """The slots under perfect CSI, for a state of the fading."""
+        return self.believing(self.fading.true_gain(channel), _NO_ERROR)
+
+    @property
+    def model(self) -> Model:
+        """The slots that the next actions are for, as the agent believes them to be."""
+        if self._model is None:
+            raise ResetNeeded("call reset() first")
+        return self._model
+
+    @property
+    def scored_model(self) -> Model:
+        """The same slots, under the belief that rewards and bounds use."""
+        return self.task.scored_under(self.model)
+
+    @property
+    def is_over(self) -> bool:
+        return self.task.slots_left == 0
+
+    def slot(self, index: int) -> Slot:
+        model = self.model
+        belief = RicianBelief(model.mean[index], model.variance[min(index, len(model.variance) - 1)])
+        return Slot(belief, self.task.available[index], self.prior.mcs, self.prior.utility)
+
+    def observe(self) -> np.ndarray:
+        model, task = self.model, self.task
+        state = task.state()
+        if task.is_sequential:
+            state = {"time_left": np.full(self.n_envs, task.slots_left / self.settings.horizon), **state}
+        if self._is_users_task:
+            state = checked_state(state, self.layout, self.n_envs)
+        flat_state = self.layout.flat_state(state, self.n_envs)
+        return observe(self.layout, self.even_power, model.mean, model.variance, self._observed_weights, flat_state)
+
+    def decode(self, entries: np.ndarray) -> np.ndarray:
+        if self._model is None or self.is_over:
+            raise ResetNeeded("no episode is under way: call reset()")
+        return self.actions.decode(entries, self.task.available, self.task.slots_left)
+
+    def step(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Play checked actions. Returns the rewards, and what reward="expected" would have paid."""
+        parts, model, channel, task = self.decode(entries), self.scored_model, self.fading.state, self.task
+        paid = earned = earnings(model, parts)
+        decoded = None
+        if self._draws_decoding:
+            # Every part gets a draw, used or not, so that later draws do not depend on the action.
+            draws = np.array([generator.random(parts.shape[1:3]) for generator in self._decoders])
+            decoded = decoded_parts(self.knowing(channel), parts, draws)
+            if self.settings.reward == "ack":
+                paid = acknowledged(model, parts, decoded)
+            self._estimator.tell(parts, decoded)
+        if self.settings.reward == "realized":
+            paid = earnings(self.knowing(channel), parts)
+        rewards = task.settle(Outcome(parts, earned, paid, decoded))
+        expected, reward = checked_rewards(rewards, self.layout, self.n_envs) if self._is_users_task else rewards
+        if task.is_sequential:
+            task.slots_left -= 1
+        self.last_played = Played(model, parts, channel, expected, decoded, task.script)
+        self.n_played += 1
+        self.advance()
+        return reward, expected
+
+    def info(self) -> dict[str, np.ndarray]:
+        """The entries that the keyword `info` asks for, about the slot that was just played."""
+        if not self.settings.info:
+            return {}
+        sources = self._info_sources()
+        return {name: sources[name](self.last_played) for name in self.settings.info}
+
+    def _info_sources(self) -> dict[str, Callable[[Played], np.ndarray]]:
+        n_subchannels = self.layout.n_subchannels
+        return {
+            "user_goodput": lambda played: earnings(goodput_model(played.model), played.parts) / n_subchannels,
+            "subchannel_utility": lambda played: subchannel_earnings(played.model, played.parts),
+            **self.task.extra_info(),
+        }

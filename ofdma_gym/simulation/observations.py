@@ -1,0 +1,131 @@
+"""The observation: a belief and an episode's state, as one flat float32 vector."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from ofdma_gym.kernels.slots import NATS_PER_UNIT, OBSERVATION_LIMIT, clip_snr, fill_observations
+
+if TYPE_CHECKING:
+    from ofdma_gym.simulation.task import Task
+
+Axes = tuple[str | int, ...]  # of a field of a task's state: each is "subchannels", "users" or a length
+
+_TAKEN_NAMES = ("gain", "variance", "weight", "time_left")
+_PIECE = 2**17  # entries: observations are written in three sweeps, over a piece that stays in cache
+
+
+class Blocks(NamedTuple):
+    """Views of a batch of observations, be it a NumPy array or a tensor. p is the power of an even split."""
+
+    gain: Any  # (B, N, K): log₁₀(p·|E h|²) / 2
+    variance: Any  # (B, N|1, K): log₁₀(1 + p·variance) / 2
+    weight: Any  # (B, K), relative to the largest
+    state: Any  # (B, ·): the task's fields, each flattened, in order
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that is needed to read an observation and write an action."""
+
+    n_subchannels: int
+    n_users: int
+    n_mcs: int
+    variance_rows: int  # 1 where a user's error variance is the same on every subchannel
+    task: str  # for messages. Ask `fields` and `spends` what a task is like.
+    horizon: int
+    sharing: bool
+    fields: tuple[tuple[str, Axes], ...] = ()  # of the task's state
+    spends: bool = False  # whether an action ends in an entry for how much it spends
+
+    @classmethod
+    def of_task(cls, task: "Task", n_mcs: int, variance_rows: int) -> "Layout":
+        settings, fields = task.settings, task.fields()
+        for name, axes in fields.items():
+            if not isinstance(name, str) or name in _TAKEN_NAMES:
+                raise ValueError(f"{settings.task} cannot call a field {name!r}: it needs text, and not {_TAKEN_NAMES}")
+            if not isinstance(axes, tuple) or not all(map(_is_axis, axes)):
+                raise ValueError(
+                    f"the field {name!r} of {settings.task} needs a tuple of axes, such as ('users',): each is "
+                    f"'subchannels', 'users' or a length, got {axes!r}"
+                )
+        if task.is_sequential:
+            fields = {"time_left": (), **fields}
+        sizes = task.n_subchannels, task.n_users, n_mcs, variance_rows
+        return cls(*sizes, settings.task, settings.horizon, settings.sharing, (*fields.items(),), task.chooses_spending)
+
+    @cached_property
+    def field_shapes(self) -> dict[str, tuple[int, ...]]:
+        lengths = {"subchannels": self.n_subchannels, "users": self.n_users}
+        return {
+            name: tuple(lengths[axis] if isinstance(axis, str) else axis for axis in axes) for name, axes in self.fields
+        }
+
+    @cached_property
+    def n_state(self) -> int:
+        return sum(math.prod(shape) for shape in self.field_shapes.values())
+
+    def flat_state(self, state: Mapping[str, np.ndarray], batch: int) -> np.ndarray:
+        """(B, n_state) from a task's fields."""
+        if not self.fields:
+            return np.empty((batch, 0))
+        return np.concatenate([state[name].reshape(batch, -1) for name, _ in self.fields], axis=1, dtype=np.float64)
+
+    def fields_in(self, flat_state: Any) -> dict[str, Any]:
+        """The inverse of `flat_state`, as views of a NumPy array or a tensor."""
+        fields, start = {}, 0
+        for name, shape in self.field_shapes.items():
+            fields[name] = flat_state[:, start : start + math.prod(shape)].reshape(-1, *shape)
+            start += math.prod(shape)
+        return fields
+
+    @property
+    def size(self) -> int:
+        return (self.n_subchannels + self.variance_rows + 1) * self.n_users + self.n_state
+
+    def split(self, observations: Any) -> Blocks:
+        k = self.n_users
+        gains_end = self.n_subchannels * k
+        variances_end = gains_end + self.variance_rows * k
+        return Blocks(
+            observations[:, :gains_end].reshape(-1, self.n_subchannels, k),
+            observations[:, gains_end:variances_end].reshape(-1, self.variance_rows, k),
+            observations[:, variances_end : variances_end + k],
+            observations[:, variances_end + k :],
+        )
+
+
+def _is_axis(axis: Any) -> bool:
+    return axis in ("subchannels", "users") or (isinstance(axis, int | np.integer) and axis > 0)
+
+
+class ObservationBox(spaces.Box):
+    """A Box that carries its layout, since an SB3 policy is told nothing of an environment but its spaces."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (layout.size,), np.float32)
+        self.layout = layout
+
+
+def observe(
+    layout: Layout, power: float, mean: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray
+) -> np.ndarray:
+    observations = np.empty((len(mean), layout.size), np.float32)
+    gains_end, n_rows = layout.n_subchannels * layout.n_users, 1 + _PIECE // observations.shape[1]
+    for start in range(0, len(mean), n_rows):
+        piece = slice(start, start + n_rows)
+        out, errors = observations[piece], variance[piece] if len(variance) > 1 else variance
+        clip_snr(mean[piece], power, out)
+        fill_observations(gains_end, errors, weight, state[piece], power, np.log(out, out=out))
+    return observations
+
+
+def beliefs_in(blocks: Blocks, power: float) -> tuple[np.ndarray, np.ndarray]:
+    """The mean gains and the error variances that `observe` was given, to float32 accuracy."""
+    mean = np.exp(np.multiply(blocks.gain, NATS_PER_UNIT, dtype=np.float64, order="C") - math.log(power))
+    return mean, np.expm1(np.multiply(blocks.variance, NATS_PER_UNIT, dtype=np.float64, order="C")) / power

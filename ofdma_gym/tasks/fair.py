@@ -1,0 +1,57 @@
+"""The objective is Σ ln(ε + a user's goodput per subchannel, averaged over the horizon). A reward is its growth."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ofdma_gym import checks
+from ofdma_gym.kernels.model import GOODPUT, Model
+from ofdma_gym.kernels.slots import OBSERVATION_LIMIT
+from ofdma_gym.simulation.observations import Axes
+from ofdma_gym.simulation.task import Outcome, Task
+
+
+class FairTask(Task):
+    @dataclass(frozen=True)
+    class Keywords:
+        epsilon: float = 0.01
+
+        def __post_init__(self) -> None:
+            object.__setattr__(self, "epsilon", checks.number("epsilon", self.epsilon, 1e-6, 1e3))
+
+    is_sequential = True
+    presets: ClassVar[dict[str, dict[str, Any]]] = {
+        "OFDMA-SRA-Fair-v0": {
+            "task": "fair",
+            "n_subchannels": 12,
+            "n_users": 6,
+            "snr_db": 5.0,
+            "pilot_snr_db": 0.0,
+            "cell_radius_m": 250.0,
+            "shadowing_db": 4.0,
+            "speed_kmh": 30.0,
+        }
+    }
+
+    def check(self, prior: Model) -> None:
+        if prior.kind != GOODPUT or (prior.weights != 1).any():
+            raise ValueError("the fair task has its own objective, so it needs utility='goodput' and no weights")
+
+    def fields(self) -> dict[str, Axes]:
+        return {"served": ("users",)}  # log₁₀(1 + the user's average so far ÷ ε) / 2
+
+    def reset(self) -> None:
+        self._totals = np.full((2, self.n_envs, self.n_users), self.keywords.epsilon)  # expected, then paid
+
+    def settle(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
+        gained = np.stack([outcome.expected, outcome.paid]) / (self.n_subchannels * self.settings.horizon)
+        expected, paid = np.log1p(gained / self._totals).sum(axis=2)
+        self._totals = self._totals + gained
+        return expected, paid
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {"served": np.minimum(np.log10(self._totals[0] / self.keywords.epsilon) / 2, OBSERVATION_LIMIT)}
+
+
+TASK = FairTask
