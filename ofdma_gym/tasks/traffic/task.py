@@ -1,0 +1,174 @@
+"""The traffic task: its keywords, its IDs, and how an episode's packets are drawn and served."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ofdma_gym import checks
+from ofdma_gym.kernels.model import GOODPUT, Model
+from ofdma_gym.kernels.slots import NATS_PER_UNIT
+from ofdma_gym.simulation.observations import Axes
+from ofdma_gym.simulation.task import Outcome, Task
+from ofdma_gym.tasks.traffic import queues, strip
+from ofdma_gym.tasks.traffic.classes import read_classes
+from ofdma_gym.tasks.traffic.presets import PRESETS
+from ofdma_gym.tasks.traffic.sources import MAX_PACKETS, Arrivals, Replay
+
+if TYPE_CHECKING:
+    from ofdma_gym.simulation.batch import Played, Simulation
+    from ofdma_gym.simulation.settings import Settings
+
+MAX_BATCH_PACKETS = 2**25  # in one episode of all a vector env's environments: about 2 GB while they are sorted
+_TOTALS = ("arrived", "delivered", "dropped", "queued")
+
+
+class TrafficTask(Task):
+    """A reward is the value of what a slot delivered in time, per subchannel and channel use.
+
+    Attributes:
+        classes: those of the keyword `traffic` that have a user.
+        class_of: (K,) each user's index in `classes`.
+        rules: each user's deadline and value, the buffer, and what is paid for.
+        unit_bits: what a subchannel carries in a slot, at one bit a channel use.
+        script: the episode's `Packets`.
+        queues: their state.
+        paid_bits: (B, K) what the last slot was paid for.
+    """
+
+    @dataclass(frozen=True)
+    class Keywords:
+        traffic: Any = "video"
+        load: float = 1.0
+        pay_for: str = "bits"
+        buffer_bits: float | None = None
+
+        def __post_init__(self) -> None:
+            object.__setattr__(self, "load", checks.number("load", self.load, 1e-6, 1e6))
+            checks.choice("pay_for", self.pay_for, ("bits", "packets"))
+            if self.buffer_bits is not None:
+                object.__setattr__(self, "buffer_bits", checks.number("buffer_bits", self.buffer_bits, 1, 1e30))
+
+    is_sequential = True
+    presets: ClassVar[dict[str, dict[str, Any]]] = PRESETS
+
+    def __init__(self, settings: "Settings", n_subchannels: int, n_users: int, power: float) -> None:
+        super().__init__(settings, n_subchannels, n_users, power)
+        classes = read_classes(self.keywords.traffic, settings.trace_span or "train", settings.trace_split)
+        self.class_of = np.resize(np.arange(len(classes)).repeat([one.users for one in classes]), n_users)
+        self.classes = classes[: self.class_of.max() + 1]
+        if unused := [one.name for one in classes[len(self.classes) :]]:
+            warnings.warn(f"with {n_users} users, none is left for the traffic {', '.join(unused)}", stacklevel=2)
+        self._members = [np.flatnonzero(self.class_of == index) for index in range(len(self.classes))]
+        self.unit_bits = settings.subchannel_spacing_khz * settings.slot_ms
+        self._duration_ms = settings.horizon * settings.slot_ms
+        self._usual_packets = sum(self.classes[i].source.usual_packets(self._duration_ms) for i in self.class_of)
+        _check_count(self._usual_packets, 1)
+        self.rules = queues.Rules(
+            lifetime=np.array([self._lifetime(one.name, one.deadline_ms) for one in self.classes])[self.class_of],
+            value=np.array([one.value for one in self.classes])[self.class_of],
+            buffer_bits=self.keywords.buffer_bits or math.inf,
+            whole_packets=self.keywords.pay_for == "packets",
+        )
+        self._constant_state = {
+            "value": self.rules.value / self.rules.value.max(),
+            "deadline": np.log1p(self.rules.lifetime) / NATS_PER_UNIT,
+        }
+
+    def _lifetime(self, name: str, deadline_ms: float) -> int:
+        slot_ms = self.settings.slot_ms
+        slots = math.floor(deadline_ms / slot_ms * (1 + 1e-12))  # 0.3 / 0.1 is just under 3
+        if slots < 1:
+            raise ValueError(f"the traffic {name} has deadline_ms={deadline_ms:g}, less than a slot of {slot_ms:g} ms")
+        return slots
+
+    @property
+    def plays_a_trace(self) -> bool:
+        return any(isinstance(one.source, Replay) for one in self.classes)
+
+    @property
+    def now(self) -> int:
+        """The slot that the next action is for, counted from 0."""
+        return self.settings.horizon - self.slots_left
+
+    def check(self, prior: Model) -> None:
+        if prior.kind != GOODPUT or (prior.weights != 1).any():
+            raise ValueError(
+                "the traffic task pays for bits, so it needs utility='goodput' and no weights: give each class a value"
+            )
+
+    def fields(self) -> dict[str, Axes]:
+        per_user: dict[str, Axes] = dict.fromkeys([*queues.SUMMARY_FIELDS, *self._constant_state], ("users",))
+        return {"backlog": ("users", queues.N_BINS), **per_user}
+
+    def reset(self) -> None:
+        self.script = self._draw_packets()
+        self.queues = queues.open_queues(self.script, self.rules)
+        self.paid_bits = np.zeros((self.n_envs, self.n_users))
+
+    def _draw_packets(self) -> queues.Packets:
+        _check_count(self._usual_packets, self.n_envs)
+        drawn: list[Arrivals] = []
+        total = 0
+        for env, generator in enumerate(self.generators):
+            before = total
+            for one, members in zip(self.classes, self._members, strict=True):
+                user, ms, bits = one.source.draw(generator, len(members), self._duration_ms)
+                drawn.append(Arrivals(members[user] + env * self.n_users, ms, bits))
+                total += len(ms)
+            _check_count(total - before, 1)  # a trace's burst, or a function, can be far above the usual number
+            _check_count(total / (env + 1), env + 1)
+        queue, ms, bits = map(np.concatenate, zip(*drawn, strict=True))
+        slot = np.floor(ms / self.settings.slot_ms)
+        inside = np.flatnonzero((slot >= 0) & (slot < self.settings.horizon) & (bits > 0))
+        order = inside[np.lexsort((ms[inside], queue[inside]))]
+        starts = np.searchsorted(queue[order], np.arange(self.n_envs * self.n_users + 1))
+        return queues.Packets(starts, slot[order].astype(np.int64), self.keywords.load * bits[order])
+
+    def settle(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
+        """The queues follow the reward mode, so both rewards are what they delivered."""
+        service = self.unit_bits * outcome.paid.ravel()
+        paid = queues.advance(self.script, self.rules, self.queues, self.now, service)
+        self.paid_bits = paid.reshape(self.n_envs, self.n_users)
+        reward = np.add.reduce(self.paid_bits * self.rules.value, axis=1) / (self.n_subchannels * self.unit_bits)
+        return reward, reward.copy()
+
+    def state(self) -> dict[str, np.ndarray]:
+        shape = self.n_envs, self.n_users
+        bins = np.zeros((math.prod(shape), queues.N_BINS))
+        rows = np.zeros((len(queues.SUMMARY_FIELDS) + len(self._constant_state), *shape))
+        queues.observe(
+            self.script, self.rules, self.queues, self.now, self.unit_bits, bins, rows.reshape(len(rows), -1)
+        )
+        rows[-2], rows[-1] = self._constant_state.values()
+        names = *queues.SUMMARY_FIELDS, *self._constant_state
+        return {"backlog": bins.reshape(*shape, -1), **dict(zip(names, rows, strict=True))}
+
+    def total(self, name: str) -> np.ndarray:
+        """(B, K) the bits that have arrived, been delivered or been dropped so far, or that are queued."""
+        return getattr(self.queues, name).reshape(self.n_envs, self.n_users).copy()
+
+    def extra_info(self) -> "dict[str, Callable[[Played], np.ndarray]]":
+        def reader(name: str) -> "Callable[[Played], np.ndarray]":
+            return lambda _: self.total(name)
+
+        return {f"{name}_bits": reader(name) for name in _TOTALS}
+
+    def draw(self, simulation: "Simulation", index: int, width: int) -> np.ndarray:
+        return strip.as_pixels(strip.queues_of(self, index), width)
+
+    def describe(self, simulation: "Simulation", index: int) -> list[str]:
+        return strip.as_lines(strip.queues_of(self, index))
+
+
+def _check_count(packets_each: float, n_envs: int) -> None:
+    if packets_each > MAX_PACKETS:
+        raise ValueError(f"this traffic has {packets_each:,.0f} packets an episode, past the limit of {MAX_PACKETS:,}")
+    if packets_each * n_envs > MAX_BATCH_PACKETS:
+        raise ValueError(
+            f"num_envs={n_envs}, each with {packets_each:,.0f} packets an episode, is past the limit of "
+            f"{MAX_BATCH_PACKETS:,} packets in a batch"
+        )
