@@ -25,6 +25,7 @@ class Agent(abc.ABC):
     """Acts on one observation or on a batch, from nothing else but the environment's settings."""
 
     note = ""  # what a score table must say of it, such as knowledge that a scheduler would not have
+    is_learned = False  # a policy is scored through the env's wrappers, while other agents are bare references
 
     def __init__(self, env: Any, seed: int = 0, threads: int = 1) -> None:
         self._simulation = simulation_of(env)
@@ -47,7 +48,7 @@ class Agent(abc.ABC):
     def _read_batch(self, observation: Any) -> tuple[np.ndarray, bool]:
         """Checked observations as (B, size), and whether one was given with no batch axis."""
         if self._prepared_for is not self._simulation.settings:
-            self._prepared_for = self._simulation.settings
+            self._prepared_for, self._layout = self._simulation.settings, self._simulation.layout
             self._prepare()
         if isinstance(observation, tuple) and observation and isinstance(observation[-1], dict):
             raise ValueError("predict takes the observation alone, not the (observation, info) that reset returns")

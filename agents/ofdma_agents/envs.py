@@ -8,6 +8,20 @@ import gymnasium as gym
 from ofdma_gym import ENV_IDS, checks
 from ofdma_gym.simulation.batch import Simulation
 
+# These change no seed, observation or action. They are known by name, since one of them needs Stable-Baselines3.
+_PASSIVE_WRAPPERS = {
+    "gymnasium": (
+        "TimeLimit",
+        "OrderEnforcing",
+        "PassiveEnvChecker",
+        "RecordEpisodeStatistics",
+        "RecordVideo",
+        "Autoreset",
+    ),
+    "stable_baselines3": ("Monitor",),
+    "ofdma_agents": ("RecordRegret",),
+}
+
 
 def known_id(env_id: str) -> str:
     env_id = env_id.removeprefix("ofdma_gym:")
@@ -25,7 +39,9 @@ def base_of(env: Any) -> Any:
     if hasattr(env, "get_attr") and hasattr(env, "env_is_wrapped"):  # Stable-Baselines3's VecEnv
         return base_of(env.get_attr("unwrapped", [0])[0])
     base = getattr(env, "unwrapped", env)
-    if hasattr(base, "env_fns"):  # Gymnasium's SyncVectorEnv and AsyncVectorEnv
+    if isinstance(base, gym.vector.SyncVectorEnv):
+        return base_of(base.envs[0])
+    if isinstance(base, gym.vector.AsyncVectorEnv):
         return base_of(base.env_fns[0]())
     if not isinstance(getattr(base, "_simulation", None), Simulation):
         raise ValueError(f"expected an OFDMA-SRA environment, as made by gymnasium.make, got {env!r}")
@@ -34,3 +50,17 @@ def base_of(env: Any) -> Any:
 
 def simulation_of(env: Any) -> Simulation:
     return base_of(env)._simulation
+
+
+def wrappers_of(env: Any) -> list[gym.Wrapper]:
+    """Those of a single environment, outermost first."""
+    return [env, *wrappers_of(env.env)] if isinstance(env, gym.Wrapper) else []
+
+
+def acting_wrappers(env: Any) -> list[gym.Wrapper]:
+    """The wrappers that may change what is played."""
+    return [
+        wrapper
+        for wrapper in wrappers_of(env)
+        if type(wrapper).__name__ not in _PASSIVE_WRAPPERS.get(type(wrapper).__module__.partition(".")[0], ())
+    ]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from ofdma_agents import _baselines, _oracles, runs
 from ofdma_agents.agent import Agent, Predictor
@@ -76,7 +77,7 @@ def make_agent(
                 f"loading {path} can run any code in it: if you trust it, pass --trust-zip (trust_zip=True)"
             )
         require_training("a Stable-Baselines3 .zip")
-        from ofdma_agents.sb3.loading import load_zip
+        from ofdma_agents.sb3.zips import load_zip
 
         return load_zip(path, env)
     if isinstance(name, str) and ":" in name:
@@ -99,22 +100,34 @@ def adopt(candidate: Any, env: Any) -> Predictor:
             candidate = candidate()
         elif inspect.isclass(candidate) or parameters[0].strip("_") in ("env", "environment"):
             candidate = candidate(env)
+    if _is_from_sb3(candidate):
+        from ofdma_agents.sb3.models import as_trained
+
+        return as_trained(candidate, env)
     if hasattr(candidate, "predict"):
         return candidate
     if not callable(candidate):
         raise ValueError(
             f"an agent needs a predict method, or must be a function of the observation, got {candidate!r}"
         )
-    return _Function(candidate)
+    return _Function(candidate, getattr(env, "single_observation_space", env.observation_space))
+
+
+def _is_from_sb3(candidate: Any) -> bool:
+    """Whether it is a model or a policy. Asking imports no torch."""
+    bases = {(base.__module__.partition(".")[0], base.__name__) for base in type(candidate).__mro__}
+    return bool(bases & {("stable_baselines3", "BaseAlgorithm"), ("stable_baselines3", "BasePolicy")})
 
 
 class _Function:
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function = function
+    """Gives a function one observation at a time, whole."""
+
+    def __init__(self, function: Callable[[Any], Any], space: spaces.Space) -> None:
+        self._function, self._space = function, space
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, Any]:
-        if getattr(observation, "ndim", 1) == 2:
+        if self._space.shape is not None and getattr(observation, "shape", ())[1:] == self._space.shape != ():
             return np.array([self._function(row) for row in observation]), state
         return self._function(observation), state

@@ -14,13 +14,14 @@ from ofdma_agents.agent import Predictor
 from ofdma_agents.envs import scoring_env, simulation_of
 from ofdma_agents.names import make_agent, standard_agents
 from ofdma_agents.runs import write_atomically
-from ofdma_agents.scoring.rollouts import Tally
+from ofdma_agents.scoring.rollouts import begin_episode, env_rollout
 from ofdma_agents.scoring.scorer import episode_lengths
 from ofdma_agents.scoring.scores import printable
 from ofdma_agents.seeds import MAX_SEED, Purpose, env_seeds
+from ofdma_agents.tasks import scoring_of
 from ofdma_gym import checks
 from ofdma_gym.rendering.canvas import PALETTE, Canvas, font
-from ofdma_gym.rendering.image import BELIEF_BOX, HEIGHT, WIDTH
+from ofdma_gym.rendering.image import BELIEF_BOX, WIDTH
 from ofdma_gym.rendering.viewer import RENDER_FPS
 
 MAX_SLOTS = 500  # Pillow keeps all the frames of a GIF in memory
@@ -50,7 +51,7 @@ def write_gif(
     keywords = keywords | {"render_mode": "rgb_array"}
     with scoring_env(env_id, keywords) as left, scoring_env(env_id, keywords) as right:
         rival = standard_agents(right)[0]
-        role = "strongest baseline" if simulation_of(right).task.is_sequential else "oracle"
+        role = "strongest baseline" if rival in scoring_of(simulation_of(right)).baselines else "oracle"
         names = _shortened(printable(agent)), f"{role}: {rival}"
         films = [
             film(make_agent(name, env, seed=seed, trust_zip=trust_zip), env, slots, seed)
@@ -79,14 +80,11 @@ def film(agent: Predictor, env: gym.Env, slots: int, seed: int) -> Iterator[Shot
 
 def _shots(agent: Predictor, env: gym.Env, lengths: np.ndarray, seed: int) -> Iterator[Shot]:
     simulation = simulation_of(env)
-    tally = Tally(1, simulation.layout.n_users)
+    total, count = 0.0, 0
     for episode_seed, length in zip(env_seeds(Purpose.EVALUATION, seed, len(lengths)), lengths, strict=True):
-        (observation, _), state = env.reset(seed=episode_seed), None
-        for slot in range(length):
-            action, state = tally.timed(agent, observation, state, np.array([slot == 0]))
-            observation = env.step(action)[0]
-            tally.add(slice(1), simulation, np.ones(1, bool))
-            yield np.asarray(env.render()), tally.utility.item() / tally.decisions
+        for _ in env_rollout(agent, env, simulation, begin_episode(env, simulation, episode_seed, length), length):
+            total, count = total + simulation.last_played.expected.item(), count + 1
+            yield np.asarray(env.render()), total / count
 
 
 def _shortened(name: str) -> str:
@@ -98,7 +96,7 @@ def _shortened(name: str) -> str:
 
 
 def _side_by_side(names: tuple[str, str], shots: tuple[Shot, ...]) -> Image.Image:
-    canvas = Canvas(2 * WIDTH, CAPTION_HEIGHT + HEIGHT)
+    canvas = Canvas(2 * WIDTH, CAPTION_HEIGHT + max(len(pixels) for pixels, _ in shots))
     for left, name, (pixels, utility) in zip((0, WIDTH), names, shots, strict=True):
         canvas.write(left + BELIEF_BOX.left, 16, name, size=_NAME_SIZE)
         canvas.write(left + BELIEF_BOX.left, 40, f"mean utility so far {utility:.5g}", size=14)

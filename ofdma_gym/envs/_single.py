@@ -5,15 +5,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ofdma_gym.allocation import Allocation, pack, unpack
+from ofdma_gym.envs._common import CommonMethods
 from ofdma_gym.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from ofdma_gym.simulation.batch import make_simulation
+from ofdma_gym.simulation.curriculum import configure
 from ofdma_gym.simulation.observations import ObservationBox
 from ofdma_gym.simulation.settings import read_settings
 from ofdma_gym.slot import Slot
 
 
-class OFDMAEnv(gym.Env):
+class OFDMAEnv(CommonMethods, gym.Env):
     """A base station chooses a user, an MCS and a power on each subchannel, knowing only a belief about the channel.
 
     A step is a slot. docs/environments.md describes the actions, observations, rewards and keywords.
@@ -31,6 +32,9 @@ class OFDMAEnv(gym.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start an episode. `options` holds keywords to change, as `configure` takes them."""
+        if options:
+            configure(self._simulation, options)
         super().reset(seed=seed)
         self._simulation.reset([self.np_random])
         if self.render_mode == "human":
@@ -51,20 +55,6 @@ class OFDMAEnv(gym.Env):
     def slot(self) -> Slot:
         """The slot that the next action is for. Under an energy budget, its power is all the energy that is left."""
         return self._simulation.slot(0)
-
-    def decode(self, action: Any) -> Allocation:
-        """The allocation that `action` would make now."""
-        return unpack(self._simulation.decode(self._simulation.actions.checked(action, ()))[0])
-
-    def encode(self, allocation: Allocation) -> np.ndarray:
-        """The action that makes `allocation` now. Power that the slot could not keep is shared out in proportion."""
-        slot = self.slot
-        parts = pack(allocation, *slot._shape)
-        spent = np.where(allocation.share > 0, allocation.share * allocation.power, 0).sum()
-        if not slot.is_feasible(allocation):
-            raise ValueError(f"the allocation spends {spent:g}, which is over the budget of {slot.power:g}")
-        task = self._simulation.task
-        return self._simulation.actions.encode(parts[None], task.available, np.array([task.slots_left]))[0]
 
     def render(self) -> Any:
         return self._viewer.render(self._simulation, 0)

@@ -11,13 +11,16 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ofdma_gym import checks
+from ofdma_gym.envs._common import CommonMethods
 from ofdma_gym.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from ofdma_gym.simulation.batch import make_simulation
+from ofdma_gym.simulation.curriculum import configure
 from ofdma_gym.simulation.observations import ObservationBox
-from ofdma_gym.simulation.settings import read_settings
+from ofdma_gym.simulation.settings import is_same_value, read_settings
+from ofdma_gym.slot import Slot
 
 
-class OFDMAVectorEnv(VectorEnv):
+class OFDMAVectorEnv(CommonMethods, VectorEnv):
     """Many environments, stepped as one array. With seed s, environment i plays what a single one does with s + i.
 
     All episodes have one length, so they end together, and are reset together.
@@ -55,7 +58,9 @@ class OFDMAVectorEnv(VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        if not np.all((options or {}).get("reset_mask", True)):
+        """Start an episode in each. `options` holds keywords to change, as `configure` takes them."""
+        options = dict(options or {})
+        if not np.all(options.pop("reset_mask", True)):
             raise ValueError(
                 "these environments reset together: for a partial reset_mask, use vectorization_mode='sync'"
             )
@@ -67,6 +72,8 @@ class OFDMAVectorEnv(VectorEnv):
             seeds = [None if one is None else int(one) for one in seed]
         if len(seeds) != self.num_envs:
             raise ValueError(f"a list of seeds needs one for each of {self.num_envs} environments, got {len(seeds)}")
+        if options:
+            configure(self._simulation, options)
         self._generators = [
             seeding.np_random(one)[0] if one is not None or generator is None else generator
             for one, generator in zip(seeds, self._generators, strict=True)
@@ -92,7 +99,7 @@ class OFDMAVectorEnv(VectorEnv):
             return self._restart(), np.zeros(n_envs), np.zeros(n_envs, bool), np.zeros(n_envs, bool), {}
         rewards, expected = simulation.step(simulation.actions.checked(actions, (n_envs,)))
         self._steps += 1
-        terminated, truncated = simulation.is_over, self._steps == self._max_steps
+        terminated, truncated = simulation.is_over, self._steps == self._time_limit()
         self._ended = terminated or truncated
         observations = self._observe()
         info = self._masked(expected_utility=expected.copy(), **simulation.info())
@@ -100,6 +107,53 @@ class OFDMAVectorEnv(VectorEnv):
             info = self._masked(final_obs=np.fromiter(observations, object, n_envs), final_info=info)
             observations = self._restart()
         return observations, rewards, np.full(n_envs, terminated), np.full(n_envs, truncated), info
+
+    def _time_limit(self) -> int | None:
+        """As in `gymnasium.make`, None stands for the ID's own limit, and −1 for no limit."""
+        return self.spec.max_episode_steps if self._max_steps is None and self.spec else self._max_steps
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        return self.metadata["autoreset_mode"]
+
+    @property
+    def slots(self) -> tuple[Slot, ...]:
+        """For each environment, the slot that the next action is for."""
+        return tuple(map(self._simulation.slot, range(self.num_envs)))
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Set it to a generator that all the environments draw their episodes from, or to one for each."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: Any) -> None:
+        generators = list(value) if isinstance(value, list | tuple) else [value] * self.num_envs
+        if len(generators) != self.num_envs or not all(isinstance(one, np.random.Generator) for one in generators):
+            raise ValueError(f"np_random takes a NumPy Generator, or one for each of {self.num_envs} environments")
+        self._generators, self._np_random, self._np_random_seed = generators, generators[0], -1
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """What each environment's attribute would be in Gymnasium's `SyncVectorEnv`."""
+        if name == "np_random":
+            self._generators = [one or seeding.np_random()[0] for one in self._generators]
+            return tuple(self._generators)
+        if name == "slot":
+            return self.slots
+        return (getattr(self, f"single_{name}" if name.endswith("_space") else name),) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """As in `SyncVectorEnv`, a list or a tuple holds a value for each environment. Here they must be equal."""
+        if name != "np_random" and isinstance(values, list | tuple):
+            if len(values) != self.num_envs or not all(is_same_value(one, values[0]) for one in values):
+                raise ValueError(
+                    f"these {self.num_envs} environments share one {name}: give it once for each, or call configure. "
+                    "For different values, use vectorization_mode='sync'."
+                )
+            values = values[0]
+        if not (hasattr(self, name) or self._is_keyword(name)):
+            self.configure(**{name: values})  # it warns that this is no keyword
+        setattr(self, name, values)
 
     def _masked(self, **entries: Any) -> dict[str, Any]:
         return entries | {f"_{key}": np.ones(self.num_envs, bool) for key in entries}

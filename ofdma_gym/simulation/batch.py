@@ -1,7 +1,8 @@
 """A batch of episodes that run in step. The single and the vector environment are both thin layers over it."""
 
+import contextlib
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +55,9 @@ def make_simulation(settings: Settings, n_envs: int) -> "Simulation":
 
 
 class Simulation:
+    next_world: "Simulation | None" = None  # one with other keywords, which this becomes at the next reset
+    _journals: tuple[list["Simulation"], ...] = ()
+
     def __init__(self, settings: Settings, n_envs: int) -> None:
         self.settings, self.n_envs = settings, checks.integer("num_envs", n_envs, 1, MAX_ENVS)
         mcs, utility = building.make_mcs(settings), building.make_utility(settings)
@@ -87,10 +91,36 @@ class Simulation:
         """Another simulation with the same settings. No file is read and no prior is learned again."""
         other = copy.copy(self)
         other.n_envs, other._model, other.n_played = n_envs, None, 0
+        other.next_world, other._journals = None, ()
         other._check_size()
         own_parts = self.fading, self._estimator, self.task
         other.fading, other._estimator, other.task = copy.deepcopy(own_parts, {id(self.settings): self.settings})
         return other
+
+    @property
+    def upcoming(self) -> "Simulation":
+        """A simulation with the settings of the next episode."""
+        return self.next_world or self
+
+    @contextlib.contextmanager
+    def posing_as(self, other: "Simulation") -> Iterator[None]:
+        """Have another's settings and parts for a while, for the sake of those who hold on to this object."""
+        own = vars(self).copy()
+        vars(self).update(vars(other))
+        try:
+            yield
+        finally:
+            self.__dict__ = own
+
+    @contextlib.contextmanager
+    def recording(self) -> Iterator[list["Simulation"]]:
+        """A list that gains a shallow copy of this simulation after each slot that is played."""
+        before, journal = self._journals, list[Simulation]()
+        self._journals = (*before, journal)
+        try:
+            yield journal
+        finally:
+            self._journals = before
 
     @property
     def changes_beliefs(self) -> bool:
@@ -118,6 +148,8 @@ class Simulation:
 
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
         """Start an episode in each environment."""
+        if self.next_world is not None:  # it changes in place, since agents and wrappers hold on to it
+            vars(self).update(vars(self.next_world), next_world=None)
         self.start([Streams.drawn_from(generator) for generator in generators])
 
     def start(self, streams: Sequence[Streams]) -> None:
@@ -177,9 +209,12 @@ class Simulation:
         flat_state = self.layout.flat_state(state, self.n_envs)
         return observe(self.layout, self.even_power, model.mean, model.variance, self._observed_weights, flat_state)
 
-    def decode(self, entries: np.ndarray) -> np.ndarray:
+    def require_episode(self) -> None:
         if self._model is None or self.is_over:
             raise ResetNeeded("no episode is under way: call reset()")
+
+    def decode(self, entries: np.ndarray) -> np.ndarray:
+        self.require_episode()
         return self.actions.decode(entries, self.task.available, self.task.slots_left)
 
     def step(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -200,10 +235,16 @@ class Simulation:
         expected, reward = checked_rewards(rewards, self.layout, self.n_envs) if self._is_users_task else rewards
         if task.is_sequential:
             task.slots_left -= 1
-        self.last_played = Played(model, parts, channel, expected, decoded, task.script)
-        self.n_played += 1
-        self.advance()
+        self._finish(Played(model, parts, channel, expected, decoded, task.script))
         return reward, expected
+
+    def _finish(self, played: Played) -> None:
+        """Keep the slot that was played, and move on to the next."""
+        self.last_played = played
+        self.n_played += 1
+        for journal in self._journals:
+            journal.append(copy.copy(self))
+        self.advance()
 
     def info(self) -> dict[str, np.ndarray]:
         """The entries that the keyword `info` asks for, about the slot that was just played."""

@@ -2,8 +2,11 @@
 
 import dataclasses
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from ofdma_gym import checks
 from ofdma_gym.limits import MAX_DECIBELS, MAX_DELAY, MAX_HORIZON, MAX_PATHS, MAX_SUBCHANNELS, MAX_USERS
@@ -58,6 +61,31 @@ class Settings:
     trace_split: float = 0.7
 
     task_keywords: Any = None  # an instance of the task's `Keywords`
+
+    def as_keywords(self, all_of_them: bool = True) -> dict[str, Any]:
+        """Keywords that make these settings: all of them, or only the shared ones that are off their defaults."""
+        shared = {name: getattr(self, name) for name in SHARED_KEYWORDS}
+        if not all_of_them:
+            shared = {
+                name: value for name, value in shared.items() if not is_same_value(value, getattr(Settings, name))
+            }
+        return shared | {name: getattr(self.task_keywords, name) for name in task_keywords(self.task)}
+
+    def is_same_as(self, other: "Settings") -> bool:
+        return self is other or is_same_value(self.as_keywords(), other.as_keywords())
+
+
+def is_same_value(one: Any, other: Any) -> bool:
+    """Equality that also takes arrays, at any depth. True is not the same as 1."""
+    if one is other:
+        return True
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return one.keys() == other.keys() and all(is_same_value(one[key], other[key]) for key in one)
+    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
+        return np.array_equal(one, other)
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) == len(other) and all(map(is_same_value, one, other))
+    return isinstance(one, bool) == isinstance(other, bool) and bool(one == other)
 
 
 SHARED_KEYWORDS = tuple(field.name for field in dataclasses.fields(Settings) if field.name != "task_keywords")

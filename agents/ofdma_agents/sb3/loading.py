@@ -1,6 +1,5 @@
 """Agents from stored policies."""
 
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +9,9 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.save_util import load_from_zip_file
 
 from ofdma_agents import runs
-from ofdma_agents.agent import Agent, Predictor
+from ofdma_agents.agent import Agent
 from ofdma_agents.envs import simulation_of
 from ofdma_agents.sb3._policy import SharedPolicy
 from ofdma_gym.simulation.actions import Actions
@@ -30,6 +28,8 @@ def policy_class(run: runs.Run) -> type[BasePolicy]:
 
 class PolicyAgent(Agent):
     """A policy's most likely action. It runs its networks and nothing else."""
+
+    is_learned = True
 
     def __init__(self, env: Any, policy: BasePolicy) -> None:
         super().__init__(env)
@@ -61,26 +61,3 @@ def load_run(folder: Path, run: runs.Run, env: Any) -> PolicyAgent:
             f"the policy in {folder} does not fit this env: it needs {needs} as it was trained on, in {run.env_id}"
         ) from error
     return PolicyAgent(env, policy)
-
-
-def load_zip(path: Path, env: Any) -> Predictor:
-    """Any algorithm's saved model. Only the policy is rebuilt."""
-    if not zipfile.is_zipfile(path):
-        raise ValueError(f"{path} is missing, or is not a zip file")
-    data, parameters, _ = load_from_zip_file(path, device="cpu")
-    if not data or "policy_class" not in data or "policy" not in parameters:
-        raise ValueError(f"{path} is not a model that Stable-Baselines3 saved")
-    simulation = simulation_of(env)
-    observation_space = (
-        ObservationBox(simulation.layout) if data["policy_class"] is SharedPolicy else data["observation_space"]
-    )
-    action_space = simulation.actions.space() if data["policy_class"] is SharedPolicy else data["action_space"]
-    if observation_space.shape != getattr(env, "single_observation_space", env.observation_space).shape:
-        raise ValueError(f"the model in {path} was trained on observations of another shape, {observation_space.shape}")
-    options = data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
-    policy = data["policy_class"](observation_space, action_space, lambda _: 0.0, **options)
-    try:
-        policy.load_state_dict(parameters["policy"])
-    except RuntimeError as error:
-        raise ValueError(f"the model in {path} does not fit this env's MCS table") from error
-    return policy

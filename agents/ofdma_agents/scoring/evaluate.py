@@ -8,9 +8,10 @@ import gymnasium as gym
 
 from ofdma_agents.batches import checked_threads
 from ofdma_agents.envs import scoring_env, simulation_of
-from ofdma_agents.names import adopt, make_agent, standard_agents
-from ofdma_agents.scoring.scorer import Scorer, episode_lengths
-from ofdma_agents.scoring.scores import Report, Score
+from ofdma_agents.names import adopt, make_agent
+from ofdma_agents.scoring.scorer import Scorer
+from ofdma_agents.scoring.scores import Report
+from ofdma_agents.scoring.stage import Stage
 from ofdma_agents.seeds import MAX_SEED, Purpose
 from ofdma_gym import checks
 
@@ -19,7 +20,7 @@ def evaluate(
     env: str | gym.Env = "OFDMA-SRA-v0",
     agents: Any = None,
     *,
-    slots: int = 2000,
+    slots: int | None = None,
     seed: int = 0,
     threads: int = 1,
     trust_zip: bool = False,
@@ -32,37 +33,59 @@ def evaluate(
         env: an ID, or a single environment with any wrappers. Of a trace, the test span is used unless another is set.
         agents: one agent, a list, or a dict by name. Each is anything that `make_agent` takes, an object with
             `predict`, or a function of the observation. The default is the environment's oracles and baselines.
-        slots: how many to score. A sequential task rounds this up to whole episodes.
+        slots: how many to score: 2000 unless the task has its own default. A sequential task rounds this up to whole
+            episodes.
         seed: picks the episodes. None of them can occur in training.
         threads: for the bounds and the oracles. No score depends on it.
         trust_zip: allow Stable-Baselines3 .zip files, which can run code when loaded.
         progress: called with the fraction of the work that is done.
         keywords: for `gymnasium.make`, when `env` is an ID.
     """
-    checked_threads(threads)
-    env = _checked_env(env, keywords)
-    lengths = episode_lengths(env, slots)
+    stage = Stage(_checked_env(env, keywords), checked_threads(threads))
+    lengths = stage.episode_lengths(stage.scoring.default_slots if slots is None else slots)
     checks.integer("seed", seed, 0, MAX_SEED)
     players = {
-        name: make_agent(agent, env, seed=seed, threads=threads, trust_zip=trust_zip)
+        name: make_agent(agent, stage.env, seed=seed, threads=threads, trust_zip=trust_zip)
         if isinstance(agent, str | os.PathLike)
-        else adopt(agent, env)
-        for name, agent in _by_name(standard_agents(env) if agents is None else agents).items()
+        else adopt(agent, stage.env)
+        for name, agent in _by_name(stage.scoring.standard_agents() if agents is None else agents).items()
     }
-    scorer = Scorer(env, Purpose.EVALUATION, seed, lengths, threads)
-    scores: dict[str, Score] = {}
-    for name, agent in players.items():
-        if progress:
-            progress((len(scores) + 3) / (len(players) + 3))  # the scorer has made three passes of its own
-        scores[name] = scorer.score(agent)
-    return Report(scorer.bound, scorer.perfect_csi_bound, scores, int(lengths.sum()), len(lengths))
+    scorer = Scorer(stage, Purpose.EVALUATION, seed, lengths)
+    passes = _Passes(len(players) + 2, progress)
+    plays = {}
+    # Those who play through the wrappers go first: the bounds and the references are for the episodes that they met.
+    for name in sorted(players, key=lambda name: not scorer.meets_wrappers(players[name])):
+        scorer.progress = passes.next()
+        plays[name] = scorer.watch(players[name])
+    scorer.progress = passes.next()
+    bound = scorer.bound
+    scorer.progress = passes.next()
+    perfect_csi_bound = scorer.perfect_csi_bound
+    scorer.progress = lambda done: None
+    scores = {name: scorer.score_of(plays[name]) for name in players}
+    notes = tuple(stage.scoring.notes())
+    return Report(bound, perfect_csi_bound, scores, int(lengths.sum()), len(lengths), scorer.plan, notes)
+
+
+class _Passes:
+    """Progress through several passes over the episodes."""
+
+    def __init__(self, count: int, progress: Callable[[float], None] | None) -> None:
+        self._count, self._begun, self._progress = count, 0, progress or (lambda done: None)
+
+    def next(self) -> Callable[[float], None]:
+        self._begun += 1
+        return lambda done: self._progress((self._begun - 1 + done) / self._count)
 
 
 def _checked_env(env: str | gym.Env, keywords: dict[str, Any]) -> gym.Env:
     if isinstance(env, str):
         return scoring_env(env, keywords)
     if not isinstance(env, gym.Env):
-        raise ValueError(f"evaluate takes an ID or a single environment, got {type(env).__name__}")
+        raise ValueError(
+            f"evaluate takes an ID or a single environment, got {type(env).__name__}. A model brings its own "
+            "VecNormalize along, if it was trained with it or loaded with env=."
+        )
     if keywords:
         raise ValueError(f"{', '.join(keywords)}: an environment's keywords go with an ID, not with one that is made")
     settings = simulation_of(env).settings

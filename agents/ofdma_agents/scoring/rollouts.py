@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from ofdma_agents.agent import Predictor
-from ofdma_agents.scoring.tally import Tally
 from ofdma_gym.simulation.batch import Simulation, Streams
 
 
@@ -31,10 +31,8 @@ def rollout(
         yield seconds
 
 
-def play_together(
-    agent: Predictor, batch: Simulation, streams: Sequence[Streams], lengths: np.ndarray, tally: Tally, episodes: slice
-) -> None:
-    """All the episodes at once, on the bare simulation."""
+def batch_rollout(agent: Predictor, batch: Simulation, streams: Sequence[Streams], n_slots: int) -> Iterator[float]:
+    """Many episodes at once, on the bare simulation."""
 
     def step(actions: Any) -> np.ndarray:
         batch.step(batch.actions.checked(actions, (len(streams),)))
@@ -42,23 +40,46 @@ def play_together(
 
     batch.start(streams)
     agent.predict(batch.observe()[:1])  # compiling is no part of a decision's time
-    for slot, seconds in enumerate(rollout(agent, batch.observe(), step, len(streams), lengths.max())):
-        tally.add(episodes, batch, slot < lengths)
-        tally.seconds += seconds
-        tally.decisions += len(streams)
+    return rollout(agent, batch.observe(), step, len(streams), n_slots)
 
 
-def play_in_turn(
-    agent: Predictor, env: Any, simulation: Simulation, seeds: Sequence[int], lengths: np.ndarray, tally: Tally
-) -> None:
-    """One episode after another in `env` itself, through its wrappers, since a user's agent may depend on both."""
-    for episode, (seed, length) in enumerate(zip(seeds, lengths, strict=True)):
-        observation, _ = env.reset(seed=seed)
-        for slot, seconds in enumerate(rollout(agent, observation, lambda action: env.step(action)[0], 1, length)):
-            if simulation.n_played != slot + 1:
-                raise ValueError(
-                    "scoring needs one slot a step, but the agent or a wrapper also stepped or reset the env"
-                )
-            tally.add(slice(episode, episode + 1), simulation, np.ones(1, bool))
-            tally.seconds += seconds
-            tally.decisions += 1
+def begin_episode(env: Any, simulation: Simulation, seed: int, n_slots: int) -> Any:
+    """Reset `env` through its wrappers, and return the observation."""
+    before = simulation.streams
+    observation, _ = env.reset(seed=seed)
+    if simulation.streams is before or simulation.n_played:
+        raise ValueError("scoring needs each reset to start a new episode at its first slot: score without the wrapper")
+    if simulation.task.is_sequential and simulation.layout.horizon < n_slots:
+        raise ValueError("scoring needs episodes of one length, but a wrapper shortened the horizon: score without it")
+    return observation
+
+
+def env_rollout(agent: Predictor, env: Any, simulation: Simulation, observation: Any, n_slots: int) -> Iterator[float]:
+    """One episode in `env` itself, through its wrappers. Each step must play exactly one slot of that episode."""
+    streams, n_steps = simulation.streams, 0
+
+    def step(action: Any) -> Any:
+        nonlocal n_steps
+        _refuse_indices(action, env.action_space)
+        observation, _, terminated, truncated, _ = env.step(action)
+        n_steps += 1
+        if simulation.n_played != n_steps or simulation.streams is not streams:
+            raise ValueError(
+                "scoring needs one slot a step, but the agent or a wrapper also stepped or reset the env. To repeat "
+                "actions, repeat them inside the agent."
+            )
+        if (terminated or truncated) and n_steps < n_slots:
+            raise ValueError(
+                f"a wrapper ended an episode after {n_steps} of its {n_slots} slots. Scoring needs episodes of one "
+                "length: set it with max_episode_steps or Gymnasium's TimeLimit."
+            )
+        return observation
+
+    return rollout(agent, observation, step, 1, n_slots)
+
+
+def _refuse_indices(action: Any, space: spaces.Space) -> None:
+    """A Box would clip a multidiscrete action's indices to 1, and play something that the agent never meant."""
+    is_whole = isinstance(action, np.ndarray) and action.dtype.kind in "iu"
+    if is_whole and isinstance(space, spaces.Box) and action.shape == space.shape and (action > space.high).any():
+        raise ValueError("the agent's actions are indices, but the env takes a Box: use action_mode='multidiscrete'")

@@ -1,81 +1,166 @@
 """A fixed set of episodes, their bounds, and any agent's score on them."""
 
-from collections.abc import Iterator
-from typing import Any
+import contextlib
+import copy
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ofdma_agents.agent import Agent, Predictor
-from ofdma_agents.envs import simulation_of
 from ofdma_agents.names import make_agent
-from ofdma_agents.scoring.rollouts import play_in_turn, play_together
+from ofdma_agents.scoring.episodes import Episode, in_batches
+from ofdma_agents.scoring.rollouts import batch_rollout, begin_episode, env_rollout
 from ofdma_agents.scoring.scores import Score, score
+from ofdma_agents.scoring.stage import Stage
 from ofdma_agents.scoring.tally import Tally
+from ofdma_agents.scoring.task import Bounds
 from ofdma_agents.seeds import Purpose, env_seeds
-from ofdma_agents.tasks import scoring_of
-from ofdma_gym import checks
-from ofdma_gym.registry import EPISODE_SLOTS
+from ofdma_agents.wrappers import WeightActions
 from ofdma_gym.simulation.batch import Simulation, Streams
-
-MAX_SLOTS = 10**7
-_LARGEST_BATCH = 50  # episodes
-_BATCH_CELLS = 2**22
 
 
 def episode_lengths(env: Any, slots: int) -> np.ndarray:
-    """Episodes that add up to `slots`, or to the next whole episode in a sequential task."""
-    checks.integer("slots", slots, 1, MAX_SLOTS)
-    simulation = simulation_of(env)
-    length = simulation.layout.horizon if simulation.task.is_sequential else EPISODE_SLOTS
-    lengths = np.full(-(-slots // length), length)
-    if not simulation.task.is_sequential:
-        lengths[-1] -= lengths.sum() - slots
-    return lengths
+    return Stage(env).episode_lengths(slots)
+
+
+class Play(NamedTuple):
+    tally: Tally
+    fingerprints: np.ndarray  # a number for each episode, which differs if its slots do
+    notes: tuple[str, ...]
 
 
 class Scorer:
-    """Making one computes the bounds and plays equal power. Its bounds are means over slots, or None."""
+    """Bounds are means over slots, or None where the task has none. Each is computed when it is first needed."""
 
     def __init__(self, env: Any, purpose: Purpose, seed: int, lengths: np.ndarray, threads: int = 1) -> None:
-        self._env, self._simulation, self.lengths = env, simulation_of(env), lengths
-        self.scoring = scoring_of(self._simulation, threads)
+        self.stage = env if isinstance(env, Stage) else Stage(env, threads)
+        self.scoring, self.lengths = self.stage.scoring, lengths
+        self.progress: Callable[[float], None] = lambda done: None  # of the bound or the play that is under way
         self._seeds = env_seeds(purpose, seed, len(lengths))
-        self._streams = [Streams.drawn_from(np.random.default_rng(one)) for one in self._seeds]
-        self._bounds = self.bound = self.perfect_csi_bound = None
-        if self.scoring.has_bound:
-            self._bounds = self._upper(perfect_csi=False)
-            self.bound, self.perfect_csi_bound = self.mean(self._bounds), self.mean(self._upper(perfect_csi=True))
-        self.equal_power = self.play(make_agent("equal-power", env, threads=threads))
-
-    def _upper(self, perfect_csi: bool) -> np.ndarray:
-        return np.concatenate(
-            [
-                self.scoring.replayed_bounds(
-                    batch, self._streams[episodes], self.lengths[episodes], perfect_csi, lambda _: None
-                ).upper
-                for episodes, batch in self._batches()
-            ]
-        )
+        self._episodes: list[Episode] = []  # behind wrappers, the first agent to play through them fills this in
+        if not self.stage.wrappers:
+            world = copy.copy(self.stage.simulation.upcoming)
+            self._episodes = [Episode(world, Streams.drawn_from(np.random.default_rng(one))) for one in self._seeds]
 
     def mean(self, returns: np.ndarray) -> float:
         return float(returns.sum() / self.lengths.sum())
 
-    def _batches(self) -> Iterator[tuple[slice, Simulation]]:
-        simulation = self._simulation
-        kept_slots = simulation.layout.horizon if simulation.task.is_sequential else 1
-        size = max(min(_BATCH_CELLS // (simulation.cells_per_env * kept_slots), _LARGEST_BATCH), 1)
-        for start in range(0, len(self._seeds), size):
-            episodes = slice(start, min(start + size, len(self._seeds)))
-            yield episodes, simulation.resized(episodes.stop - start)
+    @property
+    def bound(self) -> float | None:
+        return None if self._bounds is None else self.mean(self._bounds.upper)
+
+    @property
+    def plan(self) -> float | None:
+        return None if self._bounds is None or self._bounds.plan is None else self.mean(self._bounds.plan)
+
+    @cached_property
+    def perfect_csi_bound(self) -> float | None:
+        bounds = self._replayed_bounds(perfect_csi=True)
+        return None if bounds is None else self.mean(bounds.upper)
+
+    @property
+    def equal_power(self) -> Tally:
+        return self._reference.tally
 
     def play(self, agent: Predictor) -> Tally:
-        tally = self.scoring.new_tally(len(self._seeds))
-        if not isinstance(agent, Agent):
-            play_in_turn(agent, self._env, self._simulation, self._seeds, self.lengths, tally)
-            return tally
-        for episodes, batch in self._batches():
-            play_together(agent, batch, self._streams[episodes], self.lengths[episodes], tally, episodes)
-        return tally
+        return self.watch(agent).tally
 
     def score(self, agent: Predictor) -> Score:
-        return score(self.play(agent), self.equal_power, self._bounds, self.lengths, self.scoring)
+        return self.score_of(self.watch(agent))
+
+    def meets_wrappers(self, agent: Predictor) -> bool:
+        """Whether the agent plays in the env itself. Ours play the bare simulation, but for a policy that fits."""
+        if not isinstance(agent, Agent):
+            return True
+        return agent.is_learned and bool(self.stage.wrappers) and self.stage.has_bare_spaces
+
+    def watch(self, agent: Predictor) -> Play:
+        """Let the agent play every episode."""
+        own_note = getattr(agent, "note", "")
+        notes = [own_note] if isinstance(own_note, str) and own_note else []
+        play = Play(self.scoring.new_tally(len(self._seeds)), np.zeros(len(self._seeds)), ())
+        if self.meets_wrappers(agent):
+            self._play_in_turn(agent, play)
+            notes += [one.note for one in self.stage.wrappers if isinstance(one, WeightActions)]
+        else:
+            self._play_together(agent, play)
+            if self.stage.wrappers:
+                skipped = ", ".join(type(one).__name__ for one in self.stage.wrappers)
+                notes.append(f"A reference: it plays the same episodes on the bare env, without {skipped}.")
+        return play._replace(notes=tuple(notes))
+
+    def score_of(self, play: Play) -> Score:
+        if self._bounds is None:
+            return score(play.tally, play.tally, None, self.lengths, self.scoring, play.notes)
+        if not np.allclose(play.fingerprints, self._reference.fingerprints, rtol=1e-9, atol=0):
+            raise ValueError(
+                "the same seed gave other channels on a second play, so no bound fits them. Your own channel or "
+                "estimator must draw only from the generator that it is given, and a wrapper must not alter the slots."
+            )
+        return score(play.tally, self.equal_power, self._bounds.upper, self.lengths, self.scoring, play.notes)
+
+    @cached_property
+    def _reference(self) -> Play:
+        return self.watch(make_agent("equal-power", self.stage.env, threads=self.scoring.threads))
+
+    @cached_property
+    def _bounds(self) -> Bounds | None:
+        return self._replayed_bounds(perfect_csi=False)
+
+    def _replayed_bounds(self, perfect_csi: bool) -> Bounds | None:
+        pieces = []
+        with self._batches() as batches:
+            for span, batch, streams in batches:
+                if not self.scoring.has_bound:
+                    return None
+                progress = self._progress_within(span)
+                pieces.append(self.scoring.replayed_bounds(batch, streams, self.lengths[span], perfect_csi, progress))
+                progress(1.0)
+        plans = [piece.plan for piece in pieces if piece.plan is not None]
+        upper = np.concatenate([piece.upper for piece in pieces])
+        return Bounds(upper, np.concatenate(plans) if len(plans) == len(pieces) else None)
+
+    def _progress_within(self, span: slice) -> Callable[[float], None]:
+        return lambda done: self.progress((span.start + done * (span.stop - span.start)) / len(self._seeds))
+
+    def _batches(self) -> Any:
+        for index in range(len(self._episodes), len(self._seeds)):
+            self._begin(index)
+        return contextlib.closing(in_batches(self._episodes, self.stage.simulation))  # type: ignore[type-var]
+
+    def _begin(self, index: int) -> Any:
+        """Reset the env itself, and check that it starts the episode that every agent gets. Returns the observation."""
+        simulation = self.stage.simulation
+        observation = begin_episode(self.stage.env, simulation, self._seeds[index], self.lengths[index])
+        episode = Episode.under_way_in(simulation, self._episodes[index - 1] if index else None)
+        if index == len(self._episodes):
+            self._episodes.append(episode)
+        elif not episode.is_same_as(self._episodes[index]):
+            raise ValueError(
+                "reset(seed=...) started another episode the second time, so the agents cannot be compared. Each "
+                "wrapper must pass on a seed, and options, that follow from the seed it is given. Or score without it."
+            )
+        return observation
+
+    def _play_together(self, agent: Predictor, play: Play) -> None:
+        with self._batches() as batches:
+            for span, batch, streams in batches:
+                lengths, progress = self.lengths[span], self._progress_within(span)
+                for slot, seconds in enumerate(batch_rollout(agent, batch, streams, lengths.max())):
+                    self._count(play, span, batch, slot < lengths, seconds)
+                    progress((slot + 1) / lengths.max())
+
+    def _play_in_turn(self, agent: Predictor, play: Play) -> None:
+        stage, counted = self.stage, np.ones(1, bool)
+        for index, length in enumerate(self.lengths):
+            for seconds in env_rollout(agent, stage.env, stage.simulation, self._begin(index), length):
+                self._count(play, slice(index, index + 1), stage.simulation, counted, seconds)
+            self.progress((index + 1) / len(self.lengths))
+
+    def _count(self, play: Play, span: slice, simulation: Simulation, counted: np.ndarray, seconds: float) -> None:
+        play.tally.add(span, simulation, counted)
+        play.tally.seconds += seconds
+        play.tally.decisions += len(counted)
+        play.fingerprints[span] += self.scoring.fingerprint(simulation.last_played) * counted

@@ -11,7 +11,7 @@ from ofdma_agents.scoring.tally import Ratio, Tally
 from ofdma_agents.solvers._hindsight import stack
 from ofdma_agents.solvers.kernels.entry import DISCRETE
 from ofdma_gym.kernels.model import Model
-from ofdma_gym.simulation.batch import Simulation, Streams
+from ofdma_gym.simulation.batch import Played, Simulation, Streams
 
 
 class Bounds(NamedTuple):
@@ -26,6 +26,7 @@ class Scoring:
 
     agents: ClassVar[Mapping[str, type[Agent]]] = {}  # its own. They replace common ones of the same name.
     suits_common_agents: ClassVar[bool] = True  # whether `dsra`, `equal-power` and the like can act in it
+    takes_weights: ClassVar[bool] = True  # whether `weighted_allocation` suits it
     baselines: ClassVar[tuple[str, ...]] = ()  # its causal baselines, strongest first
     policies: ClassVar[Mapping[str, str]] = {}  # its own Stable-Baselines3 policies, each as "module:Class"
     bounds_each_slot: ClassVar[bool] = False  # whether an episode's bound is the sum of its slots'
@@ -70,6 +71,10 @@ class Scoring:
             return [work(i, stack([one_slot(model, i) for model in slots])) for i in range(piece.start, piece.stop)]
 
         return np.concatenate(in_pieces(work_on, len(slots[0].mean), self.threads))
+
+    def fingerprint(self, played: Played) -> np.ndarray:
+        """(B,) numbers that show whether two plays met the slot that the bound was computed for."""
+        return played.model.mean.reshape(len(played.expected), -1).sum(axis=1)
 
     def standard_agents(self) -> list[str]:
         """The oracles and baselines that a score table shows unless told otherwise."""

@@ -1,5 +1,6 @@
 """Gymnasium wrappers that put the regret into `info`, for a training loop of your own."""
 
+import copy
 from typing import Any
 
 import gymnasium as gym
@@ -7,31 +8,53 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from ofdma_agents.batches import checked_threads
+from ofdma_agents.scoring.scores import checked_regrets
+from ofdma_agents.scoring.task import Scoring
 from ofdma_agents.tasks import scoring_of
 from ofdma_gym.envs import OFDMAEnv, OFDMAVectorEnv
 from ofdma_gym.kernels.model import Model
-from ofdma_gym.simulation.batch import Played, Simulation
+from ofdma_gym.simulation.batch import Simulation
 
 
 class _Ledger:
+    """Adds up the regret of every slot that was played, however many a wrapper plays in one step."""
+
+    _scoring: Scoring | None = None
+
     def __init__(self, simulation: Simulation, threads: int) -> None:
-        self._simulation, self._scoring = simulation, scoring_of(simulation, checked_threads(threads))
+        self._simulation, self._threads = simulation, checked_threads(threads)
+        self._scoring_for(copy.copy(simulation))
         self.clear()
 
     def clear(self) -> None:
         self._history: list[Model] = []
         self._earned = np.zeros(self._simulation.n_envs)
 
-    def regret(self, played: Played, is_last: bool) -> np.ndarray:
-        simulation = self._simulation
-        if self._scoring.bounds_each_slot:
-            return self._scoring.bounds([played.model], played.script).upper - played.expected
-        self._history.append(played.model)
-        self._earned += played.expected
-        if not is_last:
-            return np.zeros(simulation.n_envs)
-        regret = self._scoring.bounds(self._history, played.script).upper - self._earned
-        self.clear()
+    def _scoring_for(self, moment: Simulation) -> Scoring:
+        if self._scoring is None or self._scoring.simulation.settings is not moment.settings:
+            scoring = scoring_of(moment, self._threads)
+            if not scoring.has_bound:
+                raise ValueError("there is no regret to record, since no bound is proven for this task and estimator")
+            self._scoring = scoring
+        return self._scoring
+
+    def regret(self, moments: list[Simulation], is_last: bool) -> np.ndarray:
+        """`moments` are what `Simulation.recording` gathered."""
+        regret = np.zeros(self._simulation.n_envs)
+        for moment in moments:
+            scoring, played = self._scoring_for(moment), moment.last_played
+            if scoring.bounds_each_slot:
+                regret += checked_regrets(scoring.bounds([played.model], played.script).upper, played.expected)
+                continue
+            if moment.n_played == 1:
+                self.clear()
+            if moment.n_played != len(self._history) + 1:
+                raise ValueError("the regret needs every slot of the episode, but some were played past RecordRegret")
+            self._history.append(played.model)
+            self._earned += played.expected
+            if is_last and moment is moments[-1]:
+                regret += checked_regrets(scoring.bounds(self._history, played.script).upper, self._earned)
+                self.clear()
         return regret
 
 
@@ -42,6 +65,8 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
     of it. Either way, an episode's regrets add up to its bound less its expected return.
     """
 
+    _owed = 0.0
+
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
@@ -51,18 +76,24 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
         self._ledger = _Ledger(self._simulation, threads=1)
 
     def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
-        self._ledger.clear()
-        return self.env.reset(**arguments)
+        with self._simulation.recording() as moments:
+            result = self.env.reset(**arguments)
+        self._owed = self._ledger.regret(moments, is_last=False).item()  # a wrapper may play slots as it resets
+        return result
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        if "expected_utility" in info:  # an autoreset wrapper's resetting step plays no slot
-            info = info | {"regret": self._ledger.regret(self._simulation.last_played, terminated or truncated).item()}
+        with self._simulation.recording() as moments:
+            observation, reward, terminated, truncated, info = self.env.step(action)
+        if moments:  # an autoreset wrapper's resetting step plays no slot
+            info = info | {"regret": self._owed + self._ledger.regret(moments, terminated or truncated).item()}
+            self._owed = 0.0
         return observation, reward, terminated, truncated, info
 
 
 class VectorRecordRegret(VectorWrapper):
     """`RecordRegret` for the native vector environment. It solves `threads` slots at once, with the same results."""
+
+    _owed: np.ndarray | float = 0.0
 
     def __init__(self, env: VectorEnv, threads: int = 1) -> None:
         if not isinstance(env.unwrapped, OFDMAVectorEnv):
@@ -74,14 +105,16 @@ class VectorRecordRegret(VectorWrapper):
         self._ledger = _Ledger(self._simulation, threads)
 
     def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
-        result = self.env.reset(**arguments)
-        self._ledger.clear()
+        with self._simulation.recording() as moments:
+            result = self.env.reset(**arguments)
+        self._owed = self._ledger.regret(moments, is_last=False)
         return result
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
-        step_info = info.get("final_info", info)
-        if "expected_utility" in step_info:
-            step_info["regret"] = self._ledger.regret(self._simulation.last_played, bool(terminated[0] or truncated[0]))
-            step_info["_regret"] = np.ones(self.num_envs, bool)
+        with self._simulation.recording() as moments:
+            observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if moments:
+            step_info = info.get("final_info", info)
+            step_info["regret"] = self._owed + self._ledger.regret(moments, bool(terminated[0] or truncated[0]))
+            step_info["_regret"], self._owed = np.ones(self.num_envs, bool), 0.0
         return observations, rewards, terminated, truncated, info

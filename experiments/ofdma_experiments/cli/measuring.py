@@ -23,7 +23,7 @@ def evaluate(
     agent: Annotated[
         list[str] | None, typer.Option(help=f"{options.AGENT_HELP} Repeatable. [default: oracles and baselines]")
     ] = None,
-    slots: Annotated[int, typer.Option(help="Slots to score on.")] = 2000,
+    slots: Annotated[int | None, typer.Option(help="Slots to score on. [default: 2000, or the task's own]")] = None,
     seed: Seed = 0,
     sets: options.Sets = None,
     config: options.Config = None,

@@ -1,0 +1,53 @@
+"""Agents from the .zip files that Stable-Baselines3 saves. Reading one unpickles it."""
+
+import pickle
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
+
+from ofdma_agents.agent import Predictor
+from ofdma_agents.envs import simulation_of
+from ofdma_agents.sb3 import SharedPolicy
+from ofdma_agents.sb3.models import Training, fitted
+from ofdma_gym.simulation.actions import Actions
+from ofdma_gym.simulation.observations import ObservationBox
+
+
+def load_zip(path: Path, env: Any) -> Predictor:
+    """Any algorithm's saved model. Only the policy is rebuilt."""
+    if not zipfile.is_zipfile(path):
+        raise ValueError(f"{path} is missing, or is not a zip file")
+    data, parameters, _ = load_from_zip_file(path, device="cpu")
+    if not data or "policy_class" not in data or "policy" not in parameters:
+        raise ValueError(f"{path} is not a model that Stable-Baselines3 saved")
+    training = Training(data["observation_space"], data.get("_last_obs"), _statistics_of(path))
+    spaces = data["observation_space"], data["action_space"]
+    if data["policy_class"] is SharedPolicy:  # its weights fit any number of users and subchannels
+        layout = simulation_of(env).layout
+        spaces = ObservationBox(layout), Actions(layout, "box").space()
+    options = data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
+    policy = data["policy_class"](*spaces, lambda _: 0.0, **options)
+    try:
+        policy.load_state_dict(parameters["policy"])
+    except RuntimeError as error:
+        raise ValueError(f"the model in {path} does not fit this env's MCS table") from error
+    return fitted(policy, training, env, f"the model in {path}")
+
+
+def _statistics_of(path: Path) -> VecNormalize | None:
+    """The VecNormalize that SB3's CheckpointCallback or RL Zoo saved with this model, where they put it."""
+    checkpoint = re.fullmatch(r"(.*)_(\d+_steps)", path.stem)
+    places = [path.with_name(f"{checkpoint[1]}_vecnormalize_{checkpoint[2]}.pkl")] if checkpoint else []
+    # RL Zoo keeps one set, in a folder that is named after the env and lies beside the final model.
+    in_zoo = [config.with_name("vecnormalize.pkl") for config in path.parent.glob("*/config.yml")]
+    places += [place for place in in_zoo if len(in_zoo) == 1]
+    for place in filter(Path.is_file, places):
+        try:
+            return pickle.loads(place.read_bytes())
+        except (pickle.UnpicklingError, EOFError) as error:
+            raise ValueError(f"{place}, which holds the statistics of {path.name}, is damaged: {error}") from None
+    return None

@@ -1,0 +1,44 @@
+"""A 95% interval for a ratio of sums over episodes."""
+
+import numpy as np
+
+from ofdma_agents.scoring.tally import Ratio
+
+Interval = tuple[float, float]
+
+_LEVEL = 0.95
+_RESAMPLES = 2000
+_RESAMPLED_SIZES = range(8, 501)  # fewer episodes have too few different resamples, and more make the mean normal
+
+
+def estimate(ratio: Ratio) -> tuple[float | None, Interval | None]:
+    """The ratio, and an interval that reaches some number of standard errors to either side of it.
+
+    That number is Student's, or the bootstrap's if it is larger. Regrets are skewed: a sample that happens to lack the
+    rare bad episodes has a low mean and a low spread at once. Resampling mean ÷ standard error accounts for that.
+    """
+    from scipy.special import stdtrit
+
+    terms = np.array(ratio, np.float64)  # (top and bottom, episodes)
+    count = terms.shape[1]
+    if terms[1].sum() <= 0:
+        return None, None
+    if count == 1:
+        return float(terms[0, 0] / terms[1, 0]), None
+    value, error = _with_standard_error(*terms)
+    reach = stdtrit(count - 1, (1 + _LEVEL) / 2)
+    if count in _RESAMPLED_SIZES and error > 0:
+        picks = np.random.default_rng(0).integers(count, size=(_RESAMPLES, count))  # the same for every agent
+        tops, bottoms = terms[:, picks[terms[1, picks].sum(axis=1) > 0]]
+        values, errors = _with_standard_error(tops, bottoms)
+        # A resample of equal episodes has no spread, so its error is kept above a small part of the sample's.
+        reach = max(reach, np.quantile(np.abs(values - value) / np.maximum(errors, error / count), _LEVEL))
+    return float(value), (float(value - reach * error), float(value + reach * error))
+
+
+def _with_standard_error(tops: np.ndarray, bottoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By the delta method. Episodes are on the last axis."""
+    count, total = tops.shape[-1], bottoms.sum(axis=-1)
+    value = tops.sum(axis=-1) / total
+    residuals = tops - value[..., None] * bottoms
+    return value, np.sqrt((residuals**2).sum(axis=-1) * count / (count - 1)) / total

@@ -1,0 +1,123 @@
+"""A report as plain text."""
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ofdma_agents.scoring.intervals import Interval
+
+if TYPE_CHECKING:
+    from ofdma_agents.scoring.scores import Report, Score
+
+_RULE_UNDER_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+_IN_ASCII = {"±": "+/-", "µ": "u", "–": "-", "−": "-", "×": "x", "÷": "/"}
+
+
+class _Column(NamedTuple):
+    title: str
+    field: str
+    style: str
+    is_paired: bool = False  # the others vary with the channels, which all agents share, so they show no interval
+
+
+_UTILITY = _Column("utility", "utility", ".5g")
+_FRACTION = _Column("of bound", "fraction_of_bound", ".3%", is_paired=True)
+_REGRET = _Column("regret", "regret", ".3g", is_paired=True)
+_GEOMETRIC = _Column("geometric\nmean ratio", "geometric_mean_ratio", ".3%", is_paired=True)
+_GAP = _Column("equal-power\ngap closed", "gap_closed", ".1%", is_paired=True)
+_GOODPUTS = (
+    _Column("expected\ngoodput", "expected_goodput", ".4g"),
+    _Column("realised\ngoodput", "realized_goodput", ".4g"),
+    _Column("Jain's\nindex", "jain_index", ".3f"),
+)
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters spelled out, so that it cannot steer a terminal or break a line."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
+def with_interval(value: float | None, interval: Interval | None, style: str) -> str:
+    if value is None or interval is None:
+        return "–" if value is None else format(value, style)
+    reach = max(value - interval[0], interval[1] - value)
+    return f"{value:{style}} ±{reach:{style if style.endswith('%') else '.1g'}}"
+
+
+def table_of(report: "Report") -> str:
+    notes = list(dict.fromkeys(note for score in report.agents.values() for note in score.notes))
+    labels = [
+        printable(name) + "".join(f" [{notes.index(note) + 1}]" for note in score.notes)
+        for name, score in report.agents.items()
+    ]
+    columns = [*_leading_columns(report), *_GOODPUTS]
+    rows = [
+        [label, *(_cell(score, column) for column in columns), f"{score.seconds_per_decision * 1e6:.1f}"]
+        for label, score in zip(labels, report.agents.values(), strict=True)
+    ]
+    lines = _lines(["agent", *(column.title for column in columns), "µs a\ndecision"], rows)
+    if figures := dict.fromkeys(name for score in report.agents.values() for name in score.figures):
+        rows = [
+            [
+                printable(name),
+                *(with_interval(score.figures.get(name), None, ".4g") for score in report.agents.values()),
+            ]
+            for name in figures
+        ]
+        lines += ["", *_lines(["figure", *map(printable, report.agents)], rows)]
+    foot = [*_about_bounds(report), *report.notes, *(f"[{i + 1}] {note}" for i, note in enumerate(notes))]
+    return "\n".join([*lines, "", *(_encodable(printable(line)) for line in foot)])
+
+
+def _leading_columns(report: "Report") -> list[_Column]:
+    if report.bound is None:
+        return [_UTILITY._replace(is_paired=True)]
+    if any(score.geometric_mean_ratio is not None for score in report.agents.values()):
+        return [_REGRET, _GEOMETRIC, _UTILITY, _GAP]
+    return [_UTILITY, _FRACTION, _REGRET, _GAP]
+
+
+def _cell(score: "Score", column: _Column) -> str:
+    interval = score.intervals[column.field] if column.is_paired else None
+    return with_interval(getattr(score, column.field), interval, column.style)
+
+
+def _about_bounds(report: "Report") -> list[str]:
+    if report.bound is None:
+        lines = [f"No bound is proven here. The scores are over {report.slots} slots."]
+    else:
+        perfect = "" if report.perfect_csi_bound is None else f", and {report.perfect_csi_bound:.5g} with perfect CSI"
+        lines = [f"Bound {report.bound:.5g}{perfect}, over {report.slots} slots."]
+    if report.plan is not None and report.bound:
+        lines.append(f"The optimum is at least {report.plan:.5g}, or {report.plan / report.bound:.2%} of the bound.")
+    if report.episodes == 1:
+        return [*lines, "Intervals need more than one episode."]
+    return [*lines, f"± gives a 95% interval over {report.episodes} episodes, which all agents share."]
+
+
+def _lines(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    table = Table(box=_RULE_UNDER_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for i, title in enumerate(titles):
+        table.add_column(Text(_encodable(title)), justify="right" if i else "left")
+    for row in rows:
+        table.add_row(*(Text(_encodable(cell)) for cell in row))
+    page = io.StringIO()
+    Console(file=page, width=10_000, color_system=None, force_jupyter=False).print(table)
+    return [line.rstrip() for line in page.getvalue().splitlines()]
+
+
+def _encodable(text: str) -> str:
+    """`text` in the characters that standard output can take, so that printing it never fails."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def spelled(character: str) -> str:
+        escaped = character.encode(encoding, "backslashreplace").decode(encoding)
+        return character if escaped == character else _IN_ASCII.get(character, escaped)
+
+    return text if text.isascii() else "".join(map(spelled, text))

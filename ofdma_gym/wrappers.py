@@ -1,0 +1,48 @@
+"""Wrappers that give observations and actions their structure back. docs/environments.md has the units."""
+
+import functools
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ofdma_gym.simulation import structure
+from ofdma_gym.simulation.actions import Actions
+from ofdma_gym.simulation.observations import ObservationBox
+
+__all__ = ["StructuredAction", "StructuredObservation"]
+
+
+class StructuredObservation(gym.wrappers.TransformObservation, gym.utils.RecordConstructorArgs):
+    """A Dict observation: `gain` (N, K), `variance` (1 or N, K), `weight` (K,), and the task's own fields."""
+
+    def __init__(self, env: gym.Env) -> None:
+        if not isinstance(env.observation_space, ObservationBox):
+            raise ValueError("StructuredObservation needs an OFDMA-SRA env's own observations: wrap others outside it")
+        layout = env.observation_space.layout
+        gym.utils.RecordConstructorArgs.__init__(self)
+        split = functools.partial(structure.split_observation, layout)
+        gym.wrappers.TransformObservation.__init__(self, env, split, structure.observation_dict(layout))
+
+
+class StructuredAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
+    """A Dict action: `user`, `mcs` and `power`, each (N,). Powers are scaled together to spend the budget.
+
+    With sharing, each is (N, 2), and `second_share` (N,) is the part of the slot that the second column gets. Where
+    spending is a choice, `spend` (1,) is its level from 0 to 1, at which 0.5 spends an even share of what is left.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.ActionWrapper.__init__(self, env)
+        simulation: Any = getattr(env.unwrapped, "_simulation", None)
+        if (
+            simulation is None
+            or env.action_space != Actions(simulation.layout, simulation.settings.action_mode).space()
+        ):
+            raise ValueError("StructuredAction needs a single cell's own actions: put other action wrappers outside it")
+        self._simulation = simulation
+        self.action_space = self._dict = structure.action_dict(simulation.layout)
+
+    def action(self, action: Any) -> np.ndarray:
+        return self._simulation.actions.from_box(structure.box_entries(self._simulation.layout, self._dict, action))
