@@ -1,6 +1,6 @@
 """The world: MCS tables, beliefs, utilities, slots and the Gymnasium environments. Importing it registers the IDs."""
 
-from ofdma_gym import registry
+from ofdma_gym import old_paths, registry
 from ofdma_gym._beliefs import RicianBelief, SampledBelief
 from ofdma_gym._mcs import MCSTable
 from ofdma_gym._mcs_fit import MCSFit
@@ -10,4 +10,5 @@ from ofdma_gym.slot import Slot
 
 __all__ = ["ENV_IDS", "Allocation", "MCSFit", "MCSTable", "RicianBelief", "SampledBelief", "Slot"]
 
+old_paths.keep(old_paths.MOVED)
 registry.register()

@@ -11,6 +11,7 @@ from ofdma_gym.kernels.model import Model
 from ofdma_gym.kernels.slots import OBSERVATION_LIMIT
 from ofdma_gym.simulation.batch import Simulation
 from ofdma_gym.simulation.observations import beliefs_in
+from ofdma_gym.simulation.settings import Settings
 
 
 class Predictor(Protocol):
@@ -26,6 +27,7 @@ class Agent(abc.ABC):
 
     note = ""  # what a score table must say of it, such as knowledge that a scheduler would not have
     is_learned = False  # a policy is scored through the env's wrappers, while other agents are bare references
+    _prepared_for: Settings | None = None
 
     def __init__(self, env: Any, seed: int = 0, threads: int = 1) -> None:
         self._simulation = simulation_of(env)

@@ -10,6 +10,7 @@ from ofdma_gym.rendering.text import as_text
 from ofdma_gym.simulation.batch import Simulation
 
 if TYPE_CHECKING:
+    from ofdma_gym.rendering.notebook import NotebookPicture
     from ofdma_gym.rendering.window import Window
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
@@ -19,7 +20,7 @@ RENDER_FPS = 4
 class Viewer:
     def __init__(self, mode: str | None) -> None:
         self._mode = None if mode is None else checks.choice("render_mode", mode, RENDER_MODES)
-        self._window: Window | None = None
+        self._window: Window | NotebookPicture | None = None
 
     def render(self, simulation: Simulation, index: int) -> Any:
         """One environment's last slot, or after a reset its belief: pixels, text, or None if it goes to a window."""
@@ -36,9 +37,7 @@ class Viewer:
         if self._mode == "rgb_array":
             return pixels
         if self._window is None:
-            from ofdma_gym.rendering.window import Window
-
-            self._window = Window(1 / RENDER_FPS)
+            self._window = _open_screen(*pixels.shape[:2])
         if self._window.is_open:
             self._window.show(pixels)
         return None
@@ -51,3 +50,13 @@ class Viewer:
     def __getstate__(self) -> dict[str, Any]:
         """A copy opens a window of its own."""
         return {**self.__dict__, "_window": None}
+
+
+def _open_screen(height: int, width: int) -> "Window | NotebookPicture":
+    from ofdma_gym.rendering.notebook import NotebookPicture, is_in_notebook
+
+    if is_in_notebook():
+        return NotebookPicture(1 / RENDER_FPS)
+    from ofdma_gym.rendering.window import Window
+
+    return Window(1 / RENDER_FPS, height, width)

@@ -6,19 +6,17 @@ import numpy as np
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 
-from ofdma_gym.rendering.image import HEIGHT, WIDTH
-
 _DPI = 100
 
 
 class Window:
-    def __init__(self, seconds_per_frame: float) -> None:
+    def __init__(self, seconds_per_frame: float, height: int, width: int) -> None:
         self._seconds_per_frame, self._due = seconds_per_frame, 0.0
-        self._figure = _open_figure()
+        self._figure = _open_figure(height, width)
         if self._figure is not None:
             axes = self._figure.add_axes((0, 0, 1, 1))
             axes.set_axis_off()
-            self._picture = axes.imshow(np.zeros((HEIGHT, WIDTH, 3), np.uint8))
+            self._picture = axes.imshow(np.zeros((height, width, 3), np.uint8))
             self._figure.canvas.mpl_connect("close_event", self._forget)
             self._figure.show()
 
@@ -46,10 +44,12 @@ class Window:
         self._figure = None
 
 
-def _open_figure() -> Figure | None:
+def _open_figure(height: int, width: int) -> Figure | None:
     try:
+        # A backend changes settings as it starts. Inside rc_context, those changes would be undone.
+        pyplot.switch_backend(pyplot.get_backend())
         with pyplot.rc_context({"toolbar": "none", "figure.max_open_warning": 0}):
-            figure = pyplot.figure(figsize=(WIDTH / _DPI, HEIGHT / _DPI), dpi=_DPI)
+            figure = pyplot.figure(figsize=(width / _DPI, height / _DPI), dpi=_DPI)
     except ImportError:  # the user's settings name a backend that cannot start here
         return None
     if figure.canvas.required_interactive_framework is None or figure.canvas.manager is None:
