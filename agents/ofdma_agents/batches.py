@@ -3,17 +3,38 @@
 import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ofdma_agents.solvers.kernels.entry import BOUND, SHARED, solve_slots
+from ofdma_agents.solvers._solution import open_problem
+from ofdma_agents.solvers.kernels.entry import BOUND, PRICE, SHARED, UTILITY, choice_at, solve_slots
+from ofdma_agents.solvers.kernels.steps import write_choice
 from ofdma_gym import checks
 from ofdma_gym.kernels.model import Model
 
 T = TypeVar("T")
 _LARGEST_PIECE = 128  # slots: small enough to stay in cache, and for Ctrl-C to be heard
 _SMALLEST_PIECE = 16
+
+
+class Solved(NamedTuple):
+    """The solutions of B slots."""
+
+    parts: np.ndarray  # (B, N, 2, 4) packed allocations
+    totals: np.ndarray  # (B, 3) the three columns below
+
+    @property
+    def utility(self) -> np.ndarray:
+        return self.totals[:, UTILITY]
+
+    @property
+    def bound(self) -> np.ndarray:
+        return self.totals[:, BOUND]
+
+    @property
+    def price(self) -> np.ndarray:
+        return self.totals[:, PRICE]
 
 
 def checked_threads(threads: int) -> int:
@@ -36,12 +57,22 @@ def in_pieces(work: Callable[[slice], T], count: int, threads: int) -> list[T]:
         pool.shutdown(cancel_futures=True)
 
 
-def solve(model: Model, budgets: np.ndarray, method: int, threads: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    """Packed allocations (B, N, 2, 4), and totals (B, 3) as `solve_slots` gives them."""
+def solve(model: Model, budgets: np.ndarray, method: int, threads: int = 1) -> Solved:
+    """Solve each slot for its own budget, by SHARED, DISCRETE or EQUAL_POWER."""
     parts, totals = np.zeros((*model.mean.shape[:2], 2, 4)), np.zeros((len(budgets), 3))
     solver = functools.partial(solve_slots, model, budgets, method)
     in_pieces(lambda piece: solver(piece.start, piece.stop, parts, totals), len(budgets), threads)
-    return parts, totals
+    return Solved(parts, totals)
+
+
+def bought_at(model: Model, budgets: np.ndarray, prices: np.ndarray) -> np.ndarray:
+    """Packed allocations that maximise utility − price × power. They may overspend: a budget only sets the accuracy."""
+    parts = np.zeros((*model.mean.shape[:2], 2, 4))
+    for i, (budget, price) in enumerate(zip(budgets.tolist(), prices.tolist(), strict=True)):
+        problem = open_problem(model, i, budget)
+        choice, _ = choice_at(problem, price)
+        write_choice(problem, choice, parts[i])
+    return parts
 
 
 def one_slot(model: Model, index: int) -> Model:
@@ -51,4 +82,4 @@ def one_slot(model: Model, index: int) -> Model:
 
 def slot_bounds(model: Model, power: float, threads: int) -> np.ndarray:
     """The CSRA bound of each slot, per subchannel."""
-    return solve(model, np.full(len(model.mean), power), SHARED, threads)[1][:, BOUND] / model.mean.shape[1]
+    return solve(model, np.full(len(model.mean), power), SHARED, threads).bound / model.mean.shape[1]
