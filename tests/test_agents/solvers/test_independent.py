@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,8 +15,9 @@ from ofdma_gym.utilities import Goodput
 from slots import CODED, UTILITIES, paper_slot, random_slot, value_at, whole
 
 
-def test_reference_slots(data_dir):
-    cases = json.loads((data_dir / "reference_slots.json").read_text())
+def test_reference_slots():
+    """Eleven slots that a separate, slow implementation solved to 1e-7."""
+    cases = json.loads((Path(__file__).parents[2] / "stored" / "reference_slots.json").read_text())
     assert len(cases) == 11
     for case in cases:
         belief = RicianBelief(case["mean_gain"], case["error_variance"])
