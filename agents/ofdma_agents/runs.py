@@ -12,7 +12,7 @@ import safetensors
 import safetensors.numpy
 
 from ofdma_agents.envs import base_of
-from ofdma_gym import ENV_IDS, checks
+from ofdma_gym import ENV_IDS
 
 FORMAT_VERSION = 1
 RUN_FILE, POLICY_FILE, CHECKPOINT_FILE, LOG_FILE = (
@@ -21,14 +21,15 @@ RUN_FILE, POLICY_FILE, CHECKPOINT_FILE, LOG_FILE = (
     "checkpoint.safetensors",
     "progress.csv",
 )
-ALGORITHMS, POLICIES = ("ppo", "a2c", "sac", "td3"), ("shared", "mlp")
+ALGORITHMS, POLICIES = ("ppo", "a2c", "sac", "td3", "dqn"), ("shared", "mlp")  # a task may have more of its own
 
+_SAFE_PACKAGES = ("ofdma_agents", "stable_baselines3", "sb3_contrib", "torch.nn", "torch.optim")
 _PRETRAINED = Path(__file__).parent / "pretrained"
 
 
 @dataclass(frozen=True)
 class Run:
-    """What was trained, and how."""
+    """What was trained, and how. A benchmark job's key hashes these fields, so a new setting goes in a dict."""
 
     env_id: str
     keywords: dict[str, Any]
@@ -40,6 +41,11 @@ class Run:
     command: str = ""  # it repeats the run
     versions: dict[str, str] = dataclasses.field(default_factory=dict)
     cpu_seconds: float | None = None  # None until the run has finished
+
+
+def is_from_safe_package(reference: str) -> bool:
+    """Whether a run may have this `module:name` imported without the user's consent."""
+    return any(f"{reference.partition(':')[0]}.".startswith(f"{package}.") for package in _SAFE_PACKAGES)
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -93,8 +99,6 @@ def read_run(folder: Path) -> Run:
     for name, kind in kinds.items():
         if not isinstance(content.get(name), kind):
             raise ValueError(f"{path} is damaged: {name} is missing, or is not of type {kind.__name__}")
-    checks.choice("algorithm", content["algorithm"], ALGORITHMS)
-    checks.choice("policy", content["policy"], POLICIES)
     return Run(**{field.name: content[field.name] for field in dataclasses.fields(Run) if field.name in content})
 
 
@@ -123,4 +127,6 @@ def pretrained_folder(env: Any) -> Path:
         raise ValueError(
             "a pretrained policy is chosen by ID, so make the environment with gymnasium.make and one of ours"
         )
+    if not (_PRETRAINED / spec.id).is_dir():
+        raise ValueError(f"no policy is shipped for {spec.id}: train one with ofdma-gym train")
     return _PRETRAINED / spec.id

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from ofdma_agents.envs import known_id
+from ofdma_agents.envs import known_id, simulation_of
 
 
 class OFDMAVecEnv(VecEnv):
@@ -42,8 +42,12 @@ class OFDMAVecEnv(VecEnv):
         self._returns += rewards
         self._length += 1
         timed_out = bool(truncated[0] and not terminated[0])
-        expected = info.get("final_info", info)["expected_utility"].tolist()
+        entries = info.get("final_info", info)
+        expected = entries["expected_utility"].tolist()
         infos: list[dict[str, Any]] = [{"expected_utility": one, "TimeLimit.truncated": timed_out} for one in expected]
+        for name in simulation_of(self._env).settings.info:
+            for entry, value in zip(infos, entries[name], strict=True):
+                entry[name] = value
         if "final_obs" in info:
             elapsed = round(time.time() - self._began, 6)
             for entry, observation, total in zip(infos, info["final_obs"], self._returns.tolist(), strict=True):

@@ -3,61 +3,85 @@
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
-import stable_baselines3
 import torch
 from gymnasium import spaces
-from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 
 from ofdma_agents import runs
-from ofdma_agents.agent import Agent
+from ofdma_agents.agent import Agent, Predictor
 from ofdma_agents.envs import simulation_of
-from ofdma_agents.sb3._policy import SharedPolicy
-from ofdma_gym.simulation.actions import Actions
-from ofdma_gym.simulation.observations import ObservationBox
-
-
-def algorithm_class(name: str) -> type[BaseAlgorithm]:
-    return getattr(stable_baselines3, name.upper())
-
-
-def policy_class(run: runs.Run) -> type[BasePolicy]:
-    return SharedPolicy if run.policy == "shared" else algorithm_class(run.algorithm).policy_aliases["MlpPolicy"]
+from ofdma_agents.sb3.classes import policy_class, with_classes
+from ofdma_agents.sb3.views import View, WeightView, view_of
+from ofdma_gym.simulation.parts import make_mcs
+from ofdma_gym.simulation.settings import Settings
 
 
 class PolicyAgent(Agent):
-    """A policy's most likely action. It runs its networks and nothing else."""
+    """A policy's most likely action. A policy class may have a `note` of its own for score tables."""
 
     is_learned = True
 
-    def __init__(self, env: Any, policy: BasePolicy) -> None:
+    def __init__(self, env: Any, policy: BasePolicy, view: View | None = None) -> None:
         super().__init__(env)
-        self._policy = policy
+        mode = "box" if isinstance(policy.action_space, spaces.Box) else "multidiscrete"
+        self.policy, self.view = policy, view or View(self._simulation, mode)
+        self.note = " ".join(filter(None, [self.view.note, getattr(policy, "note", "")]))
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[np.ndarray, Any]:
+        """A recurrent policy's memory goes round in `state`."""
+        observations, is_single = self._read_batch(observation)
+        inputs = self.view.inputs(observations)
+        if episode_start is not None:  # a view may make several inputs of each observation
+            episode_start = np.repeat(episode_start, len(inputs) // len(observations))
+        outputs, state = self.policy.predict(inputs, state, episode_start, deterministic=True)
+        actions = self.view.actions(observations, outputs)
+        return actions[0] if is_single else actions, state
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
-        actions = self._policy.predict(observations, deterministic=True)[0]
-        return (
-            self._simulation.actions.from_box(actions) if isinstance(self._policy.action_space, spaces.Box) else actions
-        )
+        return self.predict(observations)[0]
 
 
-def load_run(folder: Path, run: runs.Run, env: Any) -> PolicyAgent:
+def load_run(folder: Path, run: runs.Run, env: Any, trusted: bool = False) -> Predictor:
+    """If it is `trusted`, the run may have any module imported."""
+    simulation = simulation_of(env)
+    view = view_of(run, simulation)
+    is_own_format = type(view) is View and not isinstance(view.action_space, spaces.Box)
+    if is_own_format and simulation.settings.action_mode != "multidiscrete":
+        raise ValueError(f"the policy in {folder} needs action_mode='multidiscrete'")
+    policy = load_policy(folder, run, env, view, trusted)
+    if isinstance(view, WeightView) and getattr(env, "single_action_space", env.action_space) == view.action_space:
+        return policy  # the env is under WeightActions already
+    return PolicyAgent(env, policy, view)
+
+
+def load_policy(folder: Path, run: runs.Run, env: Any, view: View, trusted: bool) -> BasePolicy:
     if not (folder / runs.POLICY_FILE).is_file():
         raise ValueError(f"{folder} has no trained policy yet: finish the run with ofdma-gym train --resume")
-    tensors, _ = runs.read_tensors(folder / runs.POLICY_FILE)
-    layout = simulation_of(env).layout
-    action_space = Actions(layout, run.keywords.get("action_mode", "box")).space()
-    if not isinstance(action_space, spaces.Box) and action_space != simulation_of(env).actions.space():
-        raise ValueError(f"the policy in {folder} needs action_mode='multidiscrete'")
+    tensors, notes = runs.read_tensors(folder / runs.POLICY_FILE)
+    layout, misfit = simulation_of(env).layout, f"the policy in {folder} does not fit this env: it needs"
+    if view.chooses_mcs and (n_mcs := notes.get("n_mcs") or _mcs_count_of(run, folder)) != layout.n_mcs:
+        raise ValueError(f"{misfit} as many MCSs as it was trained on, which is {n_mcs} and not {layout.n_mcs}")
+    build = policy_class(run, layout.task, trusted)
+    options = with_classes(run.hyperparameters.get("policy_kwargs", {}), trusted)
+    if run.hyperparameters.get("use_sde"):
+        options["use_sde"] = True
     try:
         with torch.random.fork_rng(devices=[]):  # the first weights are drawn only to be replaced
-            options = run.hyperparameters.get("policy_kwargs", {})
-            policy = policy_class(run)(ObservationBox(layout), action_space, lambda _: 0.0, **options)
+            policy = build(view.observation_space, view.action_space, lambda _: 0.0, **options)
         policy.load_state_dict({name: torch.tensor(tensor) for name, tensor in tensors.items()})
     except (RuntimeError, TypeError) as error:
-        needs = "as many MCSs" if run.policy == "shared" else "the same sizes"
-        raise ValueError(
-            f"the policy in {folder} does not fit this env: it needs {needs} as it was trained on, in {run.env_id}"
-        ) from error
-    return PolicyAgent(env, policy)
+        raise ValueError(f"{misfit} the same sizes as it was trained on, in {run.env_id}") from error
+    return policy
+
+
+def _mcs_count_of(run: runs.Run, folder: Path) -> int:
+    """For a run that stored no count. A Box action's shape does not show it."""
+    preset = gym.registry[run.env_id].kwargs if run.env_id in gym.registry else {}
+    try:
+        return len(make_mcs(Settings(mcs=(preset | run.keywords).get("mcs", Settings.mcs))))
+    except (OSError, ValueError) as error:
+        raise ValueError(f"the MCS table that {folder} was trained with is needed to check it: {error}") from error

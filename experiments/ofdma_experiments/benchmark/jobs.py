@@ -5,7 +5,6 @@ import functools
 import hashlib
 import json
 import re
-import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +13,14 @@ from typing import Any
 from ofdma_agents import AGENT_NAMES
 from ofdma_agents.envs import known_id, scoring_env
 from ofdma_agents.names import standard_agents
-from ofdma_agents.runs import POLICY_FILE, RUN_FILE, Run
+from ofdma_agents.runs import POLICY_FILE, RUN_FILE, Run, read_run
 from ofdma_agents.scoring.scorer import MAX_SLOTS
+from ofdma_experiments.tasks import Recipes, recipes_for
+from ofdma_experiments.training.folders import foreign_references
 from ofdma_experiments.training.plan import plan_run
 from ofdma_gym import ENV_IDS, checks
 
-PROTOCOL = tomllib.loads(Path(__file__).with_name("protocol.toml").read_text(encoding="utf-8"))
+PROTOCOL = {"evaluation_seed": 0, "training_seeds": 3}  # the rest is in each task's file
 _TRACE_ID = "OFDMA-SRA-v0"
 
 
@@ -30,6 +31,9 @@ class Task:
     name: str
     env_id: str
     keywords: dict[str, Any]
+
+    def recipes(self) -> Recipes:
+        return recipes_for(self.env_id, self.keywords.get("task"))
 
 
 @dataclass(frozen=True)
@@ -82,30 +86,46 @@ def plan_jobs(
 ) -> list[Job]:
     """No `ids` means all. `only` picks among the protocol's agents. None leaves a figure as the protocol has it."""
     seeds = checks.integer("seeds", PROTOCOL["training_seeds"] if seeds is None else seeds, 1, 1000)
-    slots = checks.integer("slots", PROTOCOL["slots"] if slots is None else slots, 1, MAX_SLOTS)
+    if slots is not None:
+        checks.integer("slots", slots, 1, MAX_SLOTS)
+    learners = dict.fromkeys(one["name"] for env_id in ENV_IDS for one in recipes_for(env_id).learners)
     for name in only:
-        checks.choice(
-            "agent of the protocol", name, [*AGENT_NAMES[:-1], *(one["name"] for one in PROTOCOL["learners"])]
-        )
+        checks.choice("agent of the protocol", name, [*(one for one in AGENT_NAMES if one != "pretrained"), *learners])
     for name in own_agents:
         if ":" not in name and not Path(name).exists():
             checks.choice("agent or run folder", name, AGENT_NAMES)
-    learners = [one for one in PROTOCOL["learners"] if train and (not only or one["name"] in only)]
     tasks = [Task(env_id, env_id, {}) for env_id in dict.fromkeys(map(known_id, ids or ENV_IDS))]
     if trace_keywords:
         tasks.append(Task(f"{_TRACE_ID} on {Path(trace_keywords['trace']).name}", _TRACE_ID, trace_keywords))
 
-    jobs = [job for task in tasks for learner in learners for job in _training_jobs(task, learner, seeds, slots, steps)]
+    jobs = [
+        job
+        for task in (tasks if train else [])
+        for learner in task.recipes().learners
+        if not only or learner["name"] in only
+        for job in _training_jobs(task, learner, seeds, slots or task.recipes().scored_slots, steps)
+    ]
     scored = {task.name: task for task in tasks} | {task.name: task for job in jobs for task in job.tasks}
     for task in scored.values():
         standard = [
             name for name in standard_agents(scoring_env(task.env_id, task.keywords)) if not only or name in only
         ]
         names = dict.fromkeys([*standard, *(own_agents if task in tasks else ())])
-        jobs += [Job(name, (task,), slots, trust_zip=trust_zip and name.lower().endswith(".zip")) for name in names]
+        for name in names:
+            jobs.append(
+                Job(name, (task,), slots or task.recipes().scored_slots, None, trust_zip and _needs_trust(name))
+            )
     if not jobs:
         raise ValueError("these options leave no job to run")
     return jobs
+
+
+def _needs_trust(agent: str) -> bool:
+    """Other agents' jobs keep their keys, with or without --trust-zip."""
+    if agent not in AGENT_NAMES and Path(agent, RUN_FILE).is_file():
+        run = read_run(Path(agent))
+        return bool(foreign_references(run.algorithm, run.policy, run.hyperparameters))
+    return agent.lower().endswith(".zip")
 
 
 def _training_jobs(task: Task, learner: dict[str, Any], seeds: int, slots: int, steps: int | None) -> Iterator[Job]:
@@ -117,5 +137,6 @@ def _training_jobs(task: Task, learner: dict[str, Any], seeds: int, slots: int, 
     ]
     for seed in range(min(seeds, learner.get("seeds", seeds))):
         keywords = task.keywords | learner.get("keywords", {})
-        run = plan_run(task.env_id, keywords, learner["algorithm"], learner["policy"], seed, steps)
+        choices = {name: learner.get(name) for name in ("algorithm", "policy", "through")}
+        run = plan_run(task.env_id, keywords, seed=seed, steps=steps, **choices)
         yield Job(learner["name"], (task, *transfers), slots, run)

@@ -60,7 +60,7 @@ def _do(job: Job, scratch: Path) -> Outcome:
         train(dataclasses.replace(job.run, keywords=job.run.keywords | trace), Path(agent))
         run, curve = read_run(Path(agent)), read_curve(Path(agent))
         result["training"] = {"seed": run.seed, "steps": run.steps, "cpu_seconds": run.cpu_seconds}
-        result["training"]["curve"] = {"steps": curve["steps"], "regret": curve["regret"]}
+        result["training"]["curve"] = {name: curve[name] for name in ("steps", "utility", "regret") if name in curve}
     for task in job.tasks:
         # A trace can change under its name, so its bounds are not kept from one job to the next.
         make = _scorer.__wrapped__ if "trace" in task.keywords else _scorer

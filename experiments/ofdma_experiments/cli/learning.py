@@ -16,8 +16,8 @@ from ofdma_agents.scoring.scorer import MAX_SLOTS
 from ofdma_agents.scoring.scores import printable
 from ofdma_experiments.cli import options
 from ofdma_experiments.cli.options import DEFAULT_ID, progress_bar
-from ofdma_experiments.training.folders import check_free, fresh_folder, run_to_resume
-from ofdma_experiments.training.plan import as_options, plan_run
+from ofdma_experiments.training.folders import check_free, foreign_references, fresh_folder, run_to_resume
+from ofdma_experiments.training.plan import algorithm_name, as_options, plan_run
 from ofdma_gym import checks
 
 _QUICKSTART_STEPS = 300_000
@@ -62,8 +62,13 @@ def train(
     env_id: Annotated[
         str | None, typer.Argument(metavar="[ID]", help=f"The environment. [default: {DEFAULT_ID}]")
     ] = None,
-    algo: Annotated[str | None, typer.Option(help="ppo, a2c, sac or td3. [default: ppo]")] = None,
-    policy: Annotated[str | None, typer.Option(help="shared (with ppo or a2c, and their default) or mlp.")] = None,
+    algo: Annotated[str | None, typer.Option(help="ppo, a2c, sac, td3 or module:Class. [default: the task's]")] = None,
+    policy: Annotated[
+        str | None, typer.Option(help="shared, mlp, one of the task's own, or module:Class. [default: the task's]")
+    ] = None,
+    through: Annotated[
+        str | None, typer.Option(help="weights: the policy weights the users, and a solver allocates.")
+    ] = None,
     steps: Annotated[int | None, typer.Option(help="Slots to train on. [default: tuned for the ID]")] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed. [default: 0]")] = None,
     hyper: Annotated[
@@ -96,18 +101,22 @@ def train(
             )
         asked = {
             "env_id": env_id and known_id(env_id),
-            "algorithm": algo and algo.lower(),
+            "algorithm": algo and algorithm_name(algo),
             "policy": policy,
             "steps": steps,
         }
+        overrides |= {"through": through} if through else {}
         run = run_to_resume(out, asked | {"seed": seed, "keywords": keywords, "hyperparameters": overrides})
     else:
-        run = plan_run(env_id or DEFAULT_ID, keywords, algo or "ppo", policy, seed or 0, steps, overrides)
-        out = out or fresh_folder(f"{run.env_id}-{run.policy}-{run.algorithm}-seed{run.seed}")
+        run = plan_run(env_id or DEFAULT_ID, keywords, algo, policy, seed or 0, steps, overrides, through)
+        out = out or fresh_folder(
+            "-".join(filter(None, [run.env_id, through, run.policy, run.algorithm, f"seed{run.seed}"]))
+        )
         check_free(out, overwrite)
     if run.cpu_seconds is None:
         _train(run, out, overwrite, resume, tensorboard)
     scoring = ["ofdma-gym", "evaluate", run.env_id, "--agent", str(out.absolute()), *as_options("--set", run.keywords)]
+    scoring += ["--trust-zip"] if foreign_references(run.algorithm, run.policy, run.hyperparameters) else []
     print(printable(f"The run in {out} is finished. Score it with: {shlex.join(scoring)}"))
 
 

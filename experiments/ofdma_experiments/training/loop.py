@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -15,13 +16,15 @@ from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from threadpoolctl import threadpool_limits
 
 from ofdma_agents import runs
+from ofdma_agents.envs import simulation_of
 from ofdma_agents.runs import Run
 from ofdma_agents.sb3.loading import PolicyAgent
+from ofdma_agents.sb3.views import view_of
 from ofdma_experiments.tables import as_csv
+from ofdma_experiments.tasks import recipes_for
 from ofdma_experiments.training import model as models
 from ofdma_experiments.training.plan import package_versions
 
-_CURVE_POINTS = 25
 _CHECKPOINT_SECONDS = 30.0
 
 
@@ -61,7 +64,8 @@ def train(
             recorder.log()
         finally:
             model.logger.close()
-        runs.write_tensors(folder / runs.POLICY_FILE, models.policy_tensors(model), {})
+        n_mcs = simulation_of(model.env).layout.n_mcs
+        runs.write_tensors(folder / runs.POLICY_FILE, models.policy_tensors(model), {"n_mcs": n_mcs})
         runs.write_run(folder, dataclasses.replace(run, cpu_seconds=round(recorder.cpu_seconds, 1)))
         checkpoint.unlink(missing_ok=True)
 
@@ -79,8 +83,10 @@ class _Recorder(BaseCallback):
     ) -> None:
         super().__init__()
         self.model, self._run, self._folder, self._progress = model, run, folder, progress
-        self._scorer = models.validation(model.env)
-        self._agent = PolicyAgent(model.env, model.policy)
+        env = gym.make(run.env_id, disable_env_checker=True, **run.keywords)
+        self._validation = recipes_for(run.env_id, simulation_of(env).layout.task).validation
+        self._scorer = models.validation(env)
+        self._agent = PolicyAgent(env, model.policy, view_of(run, simulation_of(env)))
         self._rows: list[dict[str, float]] = notes.get("rows", [])
         self._cpu_origin = time.process_time() - notes.get("cpu_seconds", 0.0)
         self._saved_at = time.monotonic()
@@ -91,7 +97,7 @@ class _Recorder(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         steps = self.model.num_timesteps
-        is_due = not self._rows or steps - self._rows[-1]["steps"] >= self._run.steps / _CURVE_POINTS
+        is_due = not self._rows or steps - self._rows[-1]["steps"] >= self._run.steps / self._validation["points"]
         if is_due:
             self.log()
         if is_due or time.monotonic() - self._saved_at > _CHECKPOINT_SECONDS:
@@ -109,17 +115,14 @@ class _Recorder(BaseCallback):
             raise ValueError(f"training diverged by step {self.model.num_timesteps}: try a lower learning_rate")
         scorer = self._scorer
         utility = scorer.mean(scorer.play(self._agent).utility)
-        row = {
-            "steps": self.model.num_timesteps,
-            "cpu_seconds": round(self.cpu_seconds, 1),
-            "utility": utility,
-            "regret": scorer.bound - utility,
-            "bound": scorer.bound,
-            "perfect_csi_bound": scorer.perfect_csi_bound,
-            "equal_power": scorer.mean(scorer.equal_power.utility),
-        }
+        row = {"steps": self.model.num_timesteps, "cpu_seconds": round(self.cpu_seconds, 1), "utility": utility}
+        if self._validation["bounds"] and scorer.bound is not None:
+            row |= {"regret": scorer.bound - utility, "bound": scorer.bound}
+            if scorer.perfect_csi_bound is not None:
+                row["perfect_csi_bound"] = scorer.perfect_csi_bound
+        row["equal_power"] = scorer.mean(scorer.equal_power.utility)
         self._rows.append(row)
         runs.write_atomically(self._folder / runs.LOG_FILE, as_csv(self._rows))
-        for name in ("utility", "regret"):
+        for name in row.keys() & {"utility", "regret"}:
             self.model.logger.record(f"validation/{name}", row[name])
         self.model.logger.dump(self.model.num_timesteps)

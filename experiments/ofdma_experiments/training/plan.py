@@ -4,18 +4,15 @@ import importlib.metadata
 import json
 import platform
 import shlex
-import tomllib
-from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
-
 from ofdma_agents.envs import known_id
-from ofdma_agents.runs import ALGORITHMS, POLICIES, Run
+from ofdma_agents.runs import Run
 from ofdma_agents.seeds import MAX_SEED
+from ofdma_agents.tasks import built_in_scorings
+from ofdma_experiments.tasks import Recipes, recipes_for
 from ofdma_gym import checks
 
-_TUNED = Path(__file__).with_name("hyperparameters.toml")
 _COUNTS = ("n_steps", "batch_size", "n_epochs", "buffer_size", "episode_slots")
 _RATES = ("learning_rate", "gamma", "gae_lambda", "vf_coef", "max_grad_norm", "action_noise", "clip_range", "tau")
 _PACKAGES = ("ofdma-gym", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
@@ -24,35 +21,32 @@ _PACKAGES = ("ofdma-gym", "gymnasium", "numpy", "numba", "stable-baselines3", "t
 def plan_run(
     env_id: str,
     keywords: dict[str, Any],
-    algorithm: str = "ppo",
+    algorithm: str | None = None,
     policy: str | None = None,
     seed: int = 0,
     steps: int | None = None,
     overrides: dict[str, Any] | None = None,
+    through: str | None = None,
 ) -> Run:
-    """The tuned settings for this ID, with `overrides` on top. The policy is the shared one wherever that can learn."""
-    env_id, algorithm = known_id(env_id), checks.choice("algorithm", algorithm.lower(), ALGORITHMS)
-    tuned = tomllib.loads(_TUNED.read_text(encoding="utf-8"))
-    is_box = keywords.get("action_mode", "box") == "box"
-    policy = checks.choice(
-        "policy", policy or ("shared" if algorithm in tuned["shared"] and is_box else "mlp"), POLICIES
-    )
-    if algorithm not in tuned[policy]:
-        raise ValueError(f"the shared policy trains with ppo or a2c: for {algorithm}, use --policy mlp")
+    """The tuned settings for this ID, with `overrides` on top. What is left as None is the task's own choice."""
+    env_id = known_id(env_id)
     if keywords.get("trace_span") not in (None, "train"):
         raise ValueError(
             "training uses the trace's training span, so that scores are on unseen slots: leave trace_span out"
         )
-    table = tuned[policy][algorithm]
-    settings = {name: value for name, value in table.items() if not isinstance(value, dict)}
-    if policy == "mlp" and (keywords.get("task") or gym.spec(env_id).kwargs.get("task", "slot")) != "slot":
-        del settings["gamma"]  # actions have consequences here, so the library's discount applies
-    settings |= table.get(env_id, {}) | (overrides or {})
+    if "through" in (overrides or {}):
+        raise ValueError("through has settings of its own, so give it as --through")
+    recipes = recipes_for(env_id, keywords.get("task"))
+    is_box = keywords.get("action_mode", "box") == "box"
+    algorithm, policy, settings = _learner(recipes, algorithm and algorithm_name(algorithm), policy, through, is_box)
+    settings |= (overrides or {}) | ({"through": through} if through else {})
     for name, value in (overrides or {}).items():  # Stable-Baselines3 would fail on these only once it is training
         if name in _COUNTS:
             checks.integer(name, value, 1, 2**31)
         elif name in _RATES:
             checks.number(name, value, 0, 1e6)
+    if missing := [name for name in ("steps", "n_envs") if name not in settings]:
+        raise ValueError(f"the settings of {policy} with {algorithm} lack {' and '.join(missing)}")
     default_steps = settings.pop("steps")
     steps = checks.integer("steps", default_steps if steps is None else steps, 1, 10**12)
     n_envs = checks.integer("n_envs", settings["n_envs"], 1, 2**16)
@@ -60,9 +54,66 @@ def plan_run(
         raise ValueError(f"n_envs must be a multiple of twins, got {n_envs} and {settings['twins']}")
 
     words = ["ofdma-gym", "train", env_id, "--algo", algorithm, "--policy", policy]
+    words += ["--through", through] if through else []
     words += ["--seed", str(checks.integer("seed", seed, 0, MAX_SEED)), "--steps", str(steps)]
     words += as_options("--set", keywords) + as_options("--hyper", overrides or {})
     return Run(env_id, keywords, algorithm, policy, seed, steps, settings, shlex.join(words))
+
+
+def algorithm_name(text: str) -> str:
+    return text if ":" in text else text.lower()
+
+
+def _learner(
+    recipes: Recipes, algorithm: str | None, policy: str | None, through: str | None, is_box: bool
+) -> tuple[str, str, dict[str, Any]]:
+    """The algorithm, the policy and their settings. A user's class gets those of the nearest of its base classes."""
+    tables = recipes.settings(through)
+    algorithms = dict.fromkeys(name for table in tables.values() for name in table)
+    tuned_algorithm = algorithm and _tuned_algorithm(algorithm, list(algorithms))
+    if policy is None:
+        suits = is_box and (tuned_algorithm or recipes.algorithm) in tables.get(recipes.policy, {})
+        policy = recipes.policy if suits else "mlp"
+    tuned_policy = _tuned_policy(policy, recipes.task, list(tables))
+    table = tables.get(tuned_policy) or tables["mlp"]  # a task's policy that has no settings yet
+    if algorithm is None or tuned_algorithm is None:
+        algorithm = tuned_algorithm = next(name for name in (recipes.algorithm, "ppo", *table) if name in table)
+    if tuned_algorithm not in table:
+        others = [name for name in tables if tuned_algorithm in tables[name]]
+        raise ValueError(
+            f"the {policy} policy trains with {' or '.join(table)}: for {algorithm}, use --policy {others[0]}"
+        )
+    settings = dict(table[tuned_algorithm])
+    if ":" in algorithm:
+        settings.pop("algorithm_class", None)
+    return algorithm, policy, settings
+
+
+def _tuned_algorithm(algorithm: str, known: list[str]) -> str:
+    if ":" not in algorithm:
+        return checks.choice("algorithm", algorithm, known)
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
+
+    from ofdma_agents.sb3.classes import named_class
+
+    found = named_class("algorithm", algorithm, BaseAlgorithm, trusted=True)
+    names = [base.__name__.lower() for base in found.__mro__]
+    return next(name for name in (*names, "sac" if issubclass(found, OffPolicyAlgorithm) else "ppo") if name in known)
+
+
+def _tuned_policy(policy: str, task: str, known: list[str]) -> str:
+    own = built_in_scorings()[task].policies if task in built_in_scorings() else {}
+    if ":" not in policy:
+        return checks.choice("policy", policy, dict.fromkeys([*known, *own]))
+    from stable_baselines3.common.policies import BasePolicy
+
+    from ofdma_agents.sb3.classes import named_class
+
+    references = {"shared": "ofdma_agents.sb3:SharedPolicy", **own}
+    names = {named_class("policy", one, BasePolicy, trusted=True): name for name, one in references.items()}
+    bases = named_class("policy", policy, BasePolicy, trusted=True).__mro__
+    return next((names[base] for base in bases if names.get(base) in known), "mlp")
 
 
 def as_options(option: str, values: dict[str, Any]) -> list[str]:

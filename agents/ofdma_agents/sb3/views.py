@@ -1,0 +1,54 @@
+"""How a policy meets the env: what it is shown of an observation, and how its outputs become an action."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ofdma_agents.runs import Run
+from ofdma_agents.wrappers import Weighting
+from ofdma_gym import checks
+from ofdma_gym.simulation.actions import Actions
+from ofdma_gym.simulation.batch import Simulation
+from ofdma_gym.simulation.observations import ObservationBox
+
+
+class View:
+    """The env as it is. Every method takes a batch of the env's own observations."""
+
+    note = ""  # what a score table must say of a policy that acts through this
+    chooses_mcs = True
+
+    def __init__(self, simulation: Simulation, action_mode: str) -> None:
+        self._simulation = simulation
+        self.observation_space: spaces.Space = ObservationBox(simulation.layout)
+        self.action_space: spaces.Space = Actions(simulation.layout, action_mode).space()
+
+    def inputs(self, observations: np.ndarray) -> np.ndarray:
+        return observations
+
+    def actions(self, observations: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        return self._simulation.actions.from_box(outputs) if isinstance(self.action_space, spaces.Box) else outputs
+
+
+class WeightView(View):
+    """As under `WeightActions`."""
+
+    note = Weighting.note
+    chooses_mcs = False
+
+    def __init__(self, simulation: Simulation) -> None:
+        super().__init__(simulation, "box")
+        self._weighting = Weighting(simulation)
+        self.action_space = self._weighting.space
+
+    def actions(self, observations: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        return self._weighting.actions(observations, outputs)
+
+
+def view_of(run: Run, simulation: Simulation) -> View:
+    through: Any = run.hyperparameters.get("through")
+    if through is None:
+        return View(simulation, run.keywords.get("action_mode", "box"))
+    checks.choice("through", through, ["weights"])
+    return WeightView(simulation)

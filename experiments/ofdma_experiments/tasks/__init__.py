@@ -1,0 +1,67 @@
+"""Each task's learners, their settings and its part of the benchmark, from the TOML file that has its name.
+
+training/defaults.toml describes the format, and holds for all that a task's file leaves out.
+"""
+
+import functools
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from ofdma_gym import ENV_IDS, checks
+from ofdma_gym.simulation.settings import Settings
+from ofdma_gym.tasks import built_in_tasks
+
+_DEFAULTS = Path(__file__).parent.parent / "training" / "defaults.toml"
+
+Table = dict[str, Any]
+
+
+class Recipes:
+    """A task's file as it applies to one ID."""
+
+    def __init__(self, env_id: str, task: str) -> None:
+        self.task, self._table = task, _for_id(_read(_DEFAULTS), env_id)
+        path = Path(__file__).with_name(f"{task}.toml") if task in built_in_tasks() else None
+        if path and path.is_file():
+            own = _for_id(_read(path), env_id)
+            for name in own:
+                checks.choice(f"key of {path.name}", name, self._table)
+            self._table = _merged(self._table, own)
+        self.policy: str = self._table["policy"]
+        self.algorithm: str = self._table["algorithm"]
+        self.validation: Table = self._table["validation"]
+        self.scored_slots: int = self._table["benchmark"]["slots"]
+        self.learners: list[Table] = self._table["benchmark"]["learners"]
+
+    def settings(self, through: str | None) -> dict[str, dict[str, Table]]:
+        """By policy, and then by algorithm."""
+        tables = self._table["through"]
+        return tables[checks.choice("through", through, tables)] if through is not None else self._table["train"]
+
+
+def recipes_for(env_id: str, task: Any = None) -> Recipes:
+    """`task` is the keyword's value, where that replaces the ID's own."""
+    return Recipes(env_id, str(task or gym.spec(env_id).kwargs.get("task", Settings.task)))
+
+
+@functools.cache
+def _read(path: Path) -> Table:
+    return tomllib.loads(path.read_text(encoding="utf-8"))
+
+
+def _for_id(table: Table, env_id: str) -> Table:
+    """At any depth, a table named after this ID overrides the one around it, and those of other IDs are dropped."""
+    common = {
+        name: _for_id(value, env_id) if isinstance(value, dict) else value
+        for name, value in table.items()
+        if name not in ENV_IDS
+    }
+    return _merged(common, table.get(env_id, {}))
+
+
+def _merged(base: Table, over: Table) -> Table:
+    tables = [name for name in over if isinstance(over[name], dict) and isinstance(base.get(name), dict)]
+    return base | over | {name: _merged(base[name], over[name]) for name in tables}
