@@ -2,8 +2,7 @@
 
 from ofdma_gym import old_paths, registry
 from ofdma_gym._beliefs import RicianBelief, SampledBelief
-from ofdma_gym._mcs import MCSTable
-from ofdma_gym._mcs_fit import MCSFit
+from ofdma_gym._mcs import MCSFit, MCSTable
 from ofdma_gym.allocation import Allocation
 from ofdma_gym.registry import ENV_IDS
 from ofdma_gym.slot import Slot

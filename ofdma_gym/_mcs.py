@@ -1,17 +1,15 @@
 """Tables of modulation-and-coding schemes."""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ofdma_gym import _mcs_nr, checks
+from ofdma_gym._curve_fit import fit_curves
 from ofdma_gym.files.curves import read_curves
 from ofdma_gym.files.text import FilePath, reading
 from ofdma_gym.limits import MAX_MAGNITUDE, MAX_MCS
-
-if TYPE_CHECKING:
-    from ofdma_gym._mcs_fit import MCSFit
 
 
 class MCSTable:
@@ -51,11 +49,13 @@ class MCSTable:
 
         All MCSs share one a. With `shared_shape=False` each has its own, and needs two points on its waterfall.
         """
-        from ofdma_gym._mcs_fit import fit_curves  # which imports this module
-
         checks.flag("shared_shape", shared_shape)
         with reading("BLER file", path) as file:
-            return fit_curves(read_curves(file), shared_shape)
+            curves = read_curves(file)
+            fit = fit_curves(curves, shared_shape)
+            table = MCSTable(fit.a, fit.b, [curve.rate for curve in curves])
+        names = tuple(curve.name for curve in curves)
+        return MCSFit(table, names, fit.rms_error, max(fit.max_errors), tuple(fit.max_errors), tuple(fit.n_points))
 
     @property
     def a(self) -> np.ndarray:
@@ -74,3 +74,20 @@ class MCSTable:
 
     def __repr__(self) -> str:
         return f"MCSTable(a={self.a.tolist()}, b={self.b.tolist()}, rate={self.rate.tolist()})"
+
+
+@dataclass(frozen=True)
+class MCSFit:
+    """A fitted table, and how far its BLER is from the curves'. Each tuple has one entry an MCS, in the table's order.
+
+    Errors are absolute differences in BLER. Any fit matches the flat ends of a curve, so `rms_error` leaves out the
+    points at which curve and fit are both under 0.01 or both over 0.99, and `points_by_mcs` counts those that remain.
+    Each fitted constant can match one more point, so the mean square is taken over the points less the constants.
+    """
+
+    table: MCSTable
+    names: tuple[str, ...]
+    rms_error: float
+    max_error: float
+    max_error_by_mcs: tuple[float, ...]
+    points_by_mcs: tuple[int, ...]

@@ -11,6 +11,7 @@ _STAND_INS = "ofdma_gym.simulation.old_pickles"  # for the classes whose attribu
 # Each path of version 0.1, with the module that now has its classes, and their names.
 MOVED = {
     "ofdma_gym._allocation": ("ofdma_gym.allocation", "Allocation"),
+    "ofdma_gym._mcs_fit": ("ofdma_gym._mcs", "MCSFit"),
     "ofdma_gym._slot": ("ofdma_gym.slot", "Slot"),
     "ofdma_gym._files.traces": ("ofdma_gym.files.traces", "Trace"),
     "ofdma_gym._kernels.model": ("ofdma_gym.kernels.model", "Model"),

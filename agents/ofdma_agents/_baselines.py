@@ -15,7 +15,7 @@ from ofdma_gym.slot import goodput_model
 def equal_power_to(users: np.ndarray, model: Model, budgets: np.ndarray) -> np.ndarray:
     """Give subchannel n of each slot to `users[slot, n]`, with an even share of the power and the best MCS for it."""
     chosen = users[..., None] == np.arange(model.mean.shape[2])
-    parts = solve(model._replace(weights=model.weights * chosen[..., None]), budgets, EQUAL_POWER)[0]
+    parts = solve(model._replace(weights=model.weights * chosen[..., None]), budgets, EQUAL_POWER).parts
     parts[:, :, 0, USER] = users  # where the user can earn nothing, all options tie
     return parts
 
@@ -24,14 +24,14 @@ class EqualPower(Allocator):
     """P/N on each subchannel, to the user and MCS that are best under the belief."""
 
     def _allocate(self, situation: Situation) -> np.ndarray:
-        return solve(situation.model, situation.even_split, EQUAL_POWER)[0]
+        return solve(situation.model, situation.even_split, EQUAL_POWER).parts
 
 
 class EstimateAsTruth(Allocator):
     """DSRA that ignores the estimation error."""
 
     def _allocate(self, situation: Situation) -> np.ndarray:
-        return solve(situation.model._replace(variance=np.zeros((1, 1, 1))), situation.even_split, DISCRETE)[0]
+        return solve(situation.model._replace(variance=np.zeros((1, 1, 1))), situation.even_split, DISCRETE).parts
 
 
 class FixedPowerRandomUser(Allocator):
@@ -51,7 +51,7 @@ class FixedPowerRandomUser(Allocator):
                 variance=model.variance[:, :, [min(k, model.variance.shape[2] - 1)]].copy(),
                 mcs=model.mcs[[min(k, len(model.mcs) - 1)]],
             )
-            self._schemes[:, k] = solve(alone, budget, EQUAL_POWER)[0][0, :, 0, MCS]
+            self._schemes[:, k] = solve(alone, budget, EQUAL_POWER).parts[0, :, 0, MCS]
 
     def _allocate(self, situation: Situation) -> np.ndarray:
         n_slots, n_subchannels, n_users = situation.model.mean.shape

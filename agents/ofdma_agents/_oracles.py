@@ -7,8 +7,8 @@ import numpy as np
 from ofdma_agents.agent import Allocator, Situation
 from ofdma_agents.batches import solve
 from ofdma_agents.solvers._branch_and_bound import branch_and_bound
-from ofdma_agents.solvers._solution import open_problem
 from ofdma_agents.solvers.kernels.entry import DISCRETE, SHARED
+from ofdma_agents.solvers.problems import open_problem
 
 
 class CSRA(Allocator):
@@ -18,12 +18,12 @@ class CSRA(Allocator):
             raise ValueError("the csra agent shares subchannels, so it needs sharing=True, as in OFDMA-SRA-Shared-v0")
 
     def _allocate(self, situation: Situation) -> np.ndarray:
-        return solve(situation.model, situation.even_split, SHARED)[0]
+        return solve(situation.model, situation.even_split, SHARED).parts
 
 
 class DSRA(Allocator):
     def _allocate(self, situation: Situation) -> np.ndarray:
-        return solve(situation.model, situation.even_split, DISCRETE)[0]
+        return solve(situation.model, situation.even_split, DISCRETE).parts
 
 
 class ExactDSRA(Allocator):

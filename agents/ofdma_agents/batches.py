@@ -1,40 +1,20 @@
 """Solve many slots at once, on as many threads as the user allows."""
 
-import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from ofdma_agents.solvers._solution import open_problem
-from ofdma_agents.solvers.kernels.entry import BOUND, PRICE, SHARED, UTILITY, choice_at, solve_slots
+from ofdma_agents.solvers.kernels.entry import SHARED, choice_at
 from ofdma_agents.solvers.kernels.steps import write_choice
+from ofdma_agents.solvers.problems import Solved, open_problem, solve_batch
 from ofdma_gym import checks
 from ofdma_gym.kernels.model import Model
 
 T = TypeVar("T")
 _LARGEST_PIECE = 128  # slots: small enough to stay in cache, and for Ctrl-C to be heard
 _SMALLEST_PIECE = 16
-
-
-class Solved(NamedTuple):
-    """The solutions of B slots."""
-
-    parts: np.ndarray  # (B, N, 2, 4) packed allocations
-    totals: np.ndarray  # (B, 3) the three columns below
-
-    @property
-    def utility(self) -> np.ndarray:
-        return self.totals[:, UTILITY]
-
-    @property
-    def bound(self) -> np.ndarray:
-        return self.totals[:, BOUND]
-
-    @property
-    def price(self) -> np.ndarray:
-        return self.totals[:, PRICE]
 
 
 def checked_threads(threads: int) -> int:
@@ -59,10 +39,7 @@ def in_pieces(work: Callable[[slice], T], count: int, threads: int) -> list[T]:
 
 def solve(model: Model, budgets: np.ndarray, method: int, threads: int = 1) -> Solved:
     """Solve each slot for its own budget, by SHARED, DISCRETE or EQUAL_POWER."""
-    parts, totals = np.zeros((*model.mean.shape[:2], 2, 4)), np.zeros((len(budgets), 3))
-    solver = functools.partial(solve_slots, model, budgets, method)
-    in_pieces(lambda piece: solver(piece.start, piece.stop, parts, totals), len(budgets), threads)
-    return Solved(parts, totals)
+    return solve_batch(model, budgets, method, lambda work: in_pieces(work, len(budgets), threads))
 
 
 def bought_at(model: Model, budgets: np.ndarray, prices: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from ofdma_agents import _baselines, _oracles, runs
 from ofdma_agents.agent import Agent, Predictor
 from ofdma_agents.envs import simulation_of
 from ofdma_agents.extras import require_training
+from ofdma_agents.subchannels.agent import SubchannelAgent
 from ofdma_agents.tasks import built_in_scorings, scoring_of
 from ofdma_gym import checks
 from ofdma_gym.importing import imported
@@ -58,7 +59,7 @@ def make_agent(
         env: a single or vector environment.
         seed: for the agents that draw at random.
         threads: how many slots of a batch an oracle solves at once. Its actions do not depend on this.
-        trust_zip: allow a .zip. Loading one unpickles it, which can run any code.
+        trust_zip: allow a .zip, or a run folder that names a module of its own. Loading either can run any code.
     """
     if not isinstance(name, str | os.PathLike):
         raise ValueError(f"an agent's name must be text or a path, got {name!r}")
@@ -70,7 +71,7 @@ def make_agent(
         require_training("a learned agent")
         from ofdma_agents.sb3.loading import load_run
 
-        return load_run(path, run, env)
+        return load_run(path, run, env, trust_zip)
     if path.suffix.lower() == ".zip":
         if not trust_zip:
             raise ValueError(
@@ -100,6 +101,8 @@ def adopt(candidate: Any, env: Any) -> Predictor:
             candidate = candidate()
         elif inspect.isclass(candidate) or parameters[0].strip("_") in ("env", "environment"):
             candidate = candidate(env)
+    if isinstance(candidate, SubchannelAgent):
+        return candidate.for_env(env)
     if _is_from_sb3(candidate):
         from ofdma_agents.sb3.models import as_trained
 

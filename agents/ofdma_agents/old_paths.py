@@ -9,6 +9,7 @@ from ofdma_gym.simulation.old_pickles import StandIn, State
 __all__ = ["MOVED", "GradientDSRA", "PowerPrice", "ProportionalFair", "Report", "RoundRobin", "Score"]
 
 MOVED = {
+    "ofdma_agents.solvers._solution": ("ofdma_agents.solvers.problems", "Solution"),
     "ofdma_agents._planners": (__name__, "GradientDSRA PowerPrice ProportionalFair RoundRobin"),
     "ofdma_agents._scoring.scores": (__name__, "Report Score"),
     "ofdma_agents._scoring.wrappers": ("ofdma_agents.scoring.wrappers", "RecordRegret VectorRecordRegret _Ledger"),

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -48,6 +49,20 @@ def is_from_safe_package(reference: str) -> bool:
     return any(f"{reference.partition(':')[0]}.".startswith(f"{package}.") for package in _SAFE_PACKAGES)
 
 
+def foreign_references(*values: object) -> set[str]:
+    """The classes and functions that these settings name, but for those of our own libraries."""
+    return {name for name in _references_in(list(values)) if not is_from_safe_package(name)}
+
+
+def _references_in(value: object) -> Iterator[str]:
+    """All text of the form module:name, at any depth."""
+    if isinstance(value, str) and all(part.isidentifier() for part in value.replace(":", ".", 1).split(".")):
+        yield from [value] if ":" in value else []
+    elif isinstance(value, dict | list):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _references_in(part)
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """After any crash, the file is either as it was or whole."""
     temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
@@ -78,12 +93,14 @@ def read_json(path: Path, version: int) -> dict[str, Any]:
     return content
 
 
-def write_run(folder: Path, run: Run) -> None:
-    write_json(folder / RUN_FILE, FORMAT_VERSION, dataclasses.asdict(run))
+def write_run(folder: Path, run: Run, name: str = RUN_FILE) -> None:
+    write_json(folder / name, FORMAT_VERSION, dataclasses.asdict(run))
 
 
 def read_run(folder: Path) -> Run:
     path = folder / RUN_FILE
+    if path.is_file() and path.stat().st_size == 0:
+        raise ValueError(f"{path} is empty, so its run never started: repeat the train command, without --resume")
     if not path.is_file():
         raise ValueError(f"{folder} is not a run folder: it has no {RUN_FILE}")
     content = read_json(path, FORMAT_VERSION)
@@ -127,6 +144,10 @@ def pretrained_folder(env: Any) -> Path:
         raise ValueError(
             "a pretrained policy is chosen by ID, so make the environment with gymnasium.make and one of ours"
         )
-    if not (_PRETRAINED / spec.id).is_dir():
-        raise ValueError(f"no policy is shipped for {spec.id}: train one with ofdma-gym train")
-    return _PRETRAINED / spec.id
+    return shipped_folder(spec.id)
+
+
+def shipped_folder(name: str) -> Path:
+    if not (_PRETRAINED / name).is_dir():
+        raise ValueError(f"no policy is shipped for {name}: train one with ofdma-gym train")
+    return _PRETRAINED / name

@@ -1,4 +1,4 @@
-"""A wrapper that leaves the allocation to a solver."""
+"""Other ways for an algorithm to meet an env: by weights for a solver, or one subchannel at a time."""
 
 from typing import Any
 
@@ -8,12 +8,13 @@ from gymnasium import spaces
 
 from ofdma_agents.agent import situation_in
 from ofdma_agents.envs import simulation_of
+from ofdma_agents.subchannels.vector import SubchannelVectorEnv
 from ofdma_agents.tasks import scoring_of
 from ofdma_gym import checks
 from ofdma_gym.limits import MAX_MAGNITUDE
 from ofdma_gym.simulation.batch import Simulation
 
-__all__ = ["WeightActions"]
+__all__ = ["SubchannelVectorEnv", "WeightActions"]
 
 _LOG_WEIGHT_REACH = 3.0  # an entry x gives the weight e^(3x), so two users' weights can differ 400 times
 _LOG_SPEND_REACH = 3.0  # and spends e^(3x) times an even share of the energy, at the start of a long episode

@@ -42,7 +42,7 @@ class CommonMethods:
         """
         simulation, layout = self._simulation, self._simulation.layout
         is_batch = isinstance(allocation, Allocation) and allocation.user.ndim == 3
-        allocations = _unstacked(allocation) if is_batch else [allocation]
+        allocations = unstacked(allocation) if is_batch else [allocation]
         parts = np.array([pack(one, layout.n_subchannels, layout.n_users, layout.n_mcs) for one in allocations])
         available, spent = self._available(len(parts)), (parts[..., SHARE] * parts[..., POWER]).sum(axis=(1, 2))
         for over in np.flatnonzero(spent > available * (1 + 1e-9)):
@@ -88,7 +88,7 @@ def _batch_shape(action: Any) -> tuple[int, ...]:
     return shape[:1] if len(shape) > 1 else ()
 
 
-def _unstacked(batch: Allocation) -> list[Allocation]:
+def unstacked(batch: Allocation) -> list[Allocation]:
     fields = batch.user, batch.mcs, batch.share, batch.power
     if len({field.shape for field in fields}) > 1 or not len(batch.user):
         raise ValueError(f"the fields of a batch must share one shape (B, N, 2), got {[one.shape for one in fields]}")

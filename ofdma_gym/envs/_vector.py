@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ofdma_gym import checks
-from ofdma_gym.envs._common import CommonMethods
+from ofdma_gym.allocation import Allocation
+from ofdma_gym.envs._common import CommonMethods, unstacked
 from ofdma_gym.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from ofdma_gym.simulation.batch import make_simulation
 from ofdma_gym.simulation.curriculum import configure
@@ -27,6 +29,8 @@ class OFDMAVectorEnv(CommonMethods, VectorEnv):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    # These change nothing, so they can be asked of only some of the environments.
+    READING_METHODS = ("render", "decode", "encode", "split_observation", "build_observation", "get_wrapper_attr")
 
     def __init__(
         self,
@@ -141,6 +145,36 @@ class OFDMAVectorEnv(CommonMethods, VectorEnv):
         if name == "slot":
             return self.slots
         return (getattr(self, f"single_{name}" if name.endswith("_space") else name),) * self.num_envs
+
+    def call(self, name: str, *arguments: Any, **options: Any) -> tuple[Any, ...]:
+        """What each environment's method would return in `SyncVectorEnv`, or else its attribute."""
+        if name == "render":
+            return self.render() or (None,) * self.num_envs
+        if name == "reset":
+            seed = options.pop("seed", None)
+            observations, _ = self.reset(*arguments, seed=[seed] * self.num_envs, **options)
+            return tuple((observation, {}) for observation in observations)
+        if name == "step":
+            (action,) = *arguments, *options.values()
+            *results, info = self.step([action] * self.num_envs)
+            infos = [
+                {key: info[key][i] for key in info if f"_{key}" in info and key != "final_info"}
+                for i in range(self.num_envs)
+            ]
+            return tuple(zip(*results, infos, strict=True))
+        if name == "decode":
+            (action,) = *arguments, *options.values()
+            return tuple(unstacked(self.decode([action] * self.num_envs)))
+        if name == "encode":
+            (allocation,) = *arguments, *options.values()
+            return tuple(self.encode(Allocation(*(np.array([field] * self.num_envs) for field in astuple(allocation)))))
+        if name in ("get_wrapper_attr", "set_wrapper_attr"):
+            attribute, *value = arguments
+            if value:
+                self.set_attr(attribute, value * self.num_envs)
+            return (True,) * self.num_envs if value else self.get_attr(attribute)
+        values = self.get_attr(name)
+        return (values[0](*arguments, **options),) * self.num_envs if callable(values[0]) else values
 
     def set_attr(self, name: str, values: Any) -> None:
         """As in `SyncVectorEnv`, a list or a tuple holds a value for each environment. Here they must be equal."""

@@ -1,16 +1,38 @@
 """The curve of an option: f(p) = E φ(p·γ), its expected utility at power p. Rewards and solvers both use it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ofdma_gym.kernels.jit import hot, inlined
-from ofdma_gym.kernels.model import CAPACITY, EXPONENTIAL, GOODPUT, LOGARITHMIC, SELF_NOISE, Link, Model
+from ofdma_gym.kernels.model import (
+    CAPACITY,
+    CONSTANT_TERM,
+    EXPONENTIAL,
+    GAIN,
+    GOODPUT,
+    LOGARITHMIC,
+    PIECE_START,
+    PIECE_WIDTH,
+    PROBABILITY,
+    SELF_NOISE,
+    Link,
+    Model,
+)
 from ofdma_gym.kernels.rician import LONGEST_SERIES, coded_success, laplace, scaled_i0
 
-# f, f′, f″ and the reserve: the slope that is still to be added, past p, by channels that cross a code's threshold.
-# f′ plus the reserve never increases. Without such a threshold (a ≤ 1) the reserve is 0, and f is concave.
-Curve = tuple[float, float, float, float]
+
+class Curve(NamedTuple):
+    """An option's expected utility f at one power p."""
+
+    value: float  # f
+    slope: float  # f′
+    bend: float  # f″
+    # The slope that is still to be added, past p, by channels that cross a code's threshold. f′ plus the reserve never
+    # increases. Without such a threshold (a ≤ 1) the reserve is 0, and f is concave.
+    reserve: float
+
 
 # Trapezoid nodes for the amplitude, in standard deviations above the lowest one that counts. The softplus spaces
 # them evenly across the Gaussian bulk, and geometrically into a deep fade or down to a threshold.
@@ -36,14 +58,14 @@ def of_goodput(kind: int, table: np.ndarray, weight: float, goodput: float) -> t
     piece, end = 0, len(table)
     while end - piece > 1:
         middle = (piece + end) // 2
-        if table[middle, 0] <= goodput:
+        if table[middle, PIECE_START] <= goodput:
             piece = middle
         else:
             end = middle
-    width = table[piece, 1]
-    t = (goodput - table[piece, 0]) / width
+    width = table[piece, PIECE_WIDTH]
+    t = (goodput - table[piece, PIECE_START]) / width
     value = slope = half_bend = 0.0
-    for j in range(table.shape[1] - 1, 1, -1):
+    for j in range(table.shape[1] - 1, CONSTANT_TERM - 1, -1):
         half_bend, slope, value = half_bend * t + slope, slope * t + value, value * t + table[piece, j]
     return weight * value, weight * max(slope, 0.0) / width, weight * 2 * min(half_bend, 0.0) / width / width
 
@@ -53,24 +75,25 @@ def _known_gain(kind: int, table: np.ndarray, link: Link, power: float, gain: fl
     """The curve when γ is known."""
     if kind == CAPACITY:
         slope = gain / (1 + power * gain)
-        return link.weight * math.log1p(power * gain), link.weight * slope, -link.weight * slope * slope, 0.0
+        return Curve(link.weight * math.log1p(power * gain), link.weight * slope, -link.weight * slope * slope, 0.0)
     decay = link.b * gain
     log_error = math.log(link.a) - decay * power
     if log_error > 0:
         value, first, _ = of_goodput(kind, table, link.weight, 0.0)
-        return value, 0.0, 0.0, first * link.rate * decay
+        return Curve(value, 0.0, 0.0, first * link.rate * decay)
     value, first, second = of_goodput(kind, table, link.weight, -link.rate * math.expm1(log_error))
     slope = link.rate * decay * math.exp(log_error)
-    return value, first * slope, (second * slope - first * decay) * slope, 0.0
+    return Curve(value, first * slope, (second * slope - first * decay) * slope, 0.0)
 
 
 @inlined
 def _add(total: Curve, weight: float, term: Curve, offset: float) -> Curve:
-    return (
-        total[0] + weight * (term[0] - offset),
-        total[1] + weight * term[1],
-        total[2] + weight * term[2],
-        total[3] + weight * term[3],
+    """total + weight × (term − offset), where the offset is a constant."""
+    return Curve(
+        total.value + weight * (term.value - offset),
+        total.slope + weight * term.slope,
+        total.bend + weight * term.bend,
+        total.reserve + weight * term.reserve,
     )
 
 
@@ -78,7 +101,7 @@ def _add(total: Curve, weight: float, term: Curve, offset: float) -> Curve:
 def _quadrature(kind: int, table: np.ndarray, link: Link, power: float) -> Curve:
     """Any function of goodput, under a Rician belief."""
     base, _, _, jump = _known_gain(kind, table, link, 0.0, 1.0)  # the slope that a unit of gain adds as it crosses
-    total = (base, 0.0, 0.0, jump * (link.mean + link.variance))
+    total = Curve(base, 0.0, 0.0, jump * (link.mean + link.variance))
     centre = math.sqrt(link.mean / link.variance)
     lowest = math.sqrt(math.log(link.a) / (link.b * power * link.variance)) if link.a > 1 else 0.0
     first = 0 if link.a > 1 else _FIRST_NODE_AT_ZERO
@@ -93,7 +116,7 @@ def _quadrature(kind: int, table: np.ndarray, link: Link, power: float) -> Curve
         density = 2 * amplitude * math.exp(-deviation * deviation) * scaled_i0(2 * amplitude * centre)
         gain = link.variance * amplitude * amplitude
         value, slope, bend, _ = _known_gain(kind, table, link, power, gain)
-        total = _add(total, stride * _WIDTHS[j] * density, (value, slope, bend, -jump * gain), base)
+        total = _add(total, stride * _WIDTHS[j] * density, Curve(value, slope, bend, -jump * gain), base)
     return total
 
 
@@ -101,7 +124,7 @@ def _quadrature(kind: int, table: np.ndarray, link: Link, power: float) -> Curve
 def _laplace_term(link: Link, power: float, decay: float) -> Curve:
     """The curve of φ(x) = 1 − e^(−decay·x), under a Rician belief."""
     value, slope, bend = laplace(link.mean, link.variance, decay * power)
-    return value, decay * slope, decay * decay * bend, 0.0
+    return Curve(value, decay * slope, decay * decay * bend, 0.0)
 
 
 @hot
@@ -109,7 +132,7 @@ def _exponential_series(link: Link, power: float) -> Curve:
     """1 − e^(−w·g) is a constant plus a Poisson mixture of the terms 1 − e^(−j·b·x), when a ≤ 1."""
     full = link.weight * link.rate
     mean = full * link.a
-    total = (-math.expm1(mean - full), 0.0, 0.0, 0.0)
+    total = Curve(-math.expm1(mean - full), 0.0, 0.0, 0.0)
     j, weight = 1.0, math.exp(-full) * mean
     negligible = 1e-14 * math.exp(mean - full) * min(mean, 1.0)
     while j < mean or weight * j > negligible:
@@ -123,11 +146,11 @@ def _exponential_series(link: Link, power: float) -> Curve:
 def _ergodic_capacity(link: Link, power: float) -> Curve:
     """log(1 + x) = ∫ (1 − e^(−s·x)) e^(−s) d(log s). Small s gives terms linear in x, a geometric series."""
     gain, ratio = link.mean + link.variance, math.exp(-_LOG_STEP)
-    total, s = (0.0, 0.0, 0.0, 0.0), 36.0
+    total, s = Curve(0.0, 0.0, 0.0, 0.0), 36.0  # past this s, e^(−s) is under rounding
     while s * max(power * gain, 1.0) > 1e-6:
         total = _add(total, link.weight * _LOG_STEP * math.exp(-s), _laplace_term(link, power, s), 0.0)
         s *= ratio
-    return _add(total, link.weight * _LOG_STEP * s / (1 - ratio), (power * gain, gain, 0.0, 0.0), 0.0)
+    return _add(total, link.weight * _LOG_STEP * s / (1 - ratio), Curve(power * gain, gain, 0.0, 0.0), 0.0)
 
 
 @hot
@@ -136,12 +159,13 @@ def _general_curve(kind: int, table: np.ndarray, samples: np.ndarray, link: Link
     if kind == SELF_NOISE:
         noise, received = 1 + power * v, 1 + power * (m + v)
         slope = link.weight * m / noise / received
-        return link.weight * math.log1p(power * m / noise), slope, -slope * ((m + v) / received + v / noise), 0.0
+        bend = -slope * ((m + v) / received + v / noise)
+        return Curve(link.weight * math.log1p(power * m / noise), slope, bend, 0.0)
     if samples.shape[2] > 0:
-        total = (0.0, 0.0, 0.0, 0.0)
+        total = Curve(0.0, 0.0, 0.0, 0.0)
         for j in range(samples.shape[2]):
-            term = _known_gain(kind, table, link, power, samples[link.subchannel, link.user, j, 0])
-            total = _add(total, samples[link.subchannel, link.user, j, 1], term, 0.0)
+            term = _known_gain(kind, table, link, power, samples[link.subchannel, link.user, j, GAIN])
+            total = _add(total, samples[link.subchannel, link.user, j, PROBABILITY], term, 0.0)
         return total
     if v <= 1e-24 * m or link.b * power * (m + v) < 1e-100:  # the gain is known, or has no effect
         return _known_gain(kind, table, link, power, m + v)
@@ -152,7 +176,8 @@ def _general_curve(kind: int, table: np.ndarray, samples: np.ndarray, link: Link
     if kind == GOODPUT and 2 * m < LONGEST_SERIES * v:
         value, slope, bend, crossed = coded_success(m, v, math.log(link.a), link.b * power)
         peak = link.weight * link.rate
-        return peak * value, peak * link.b * slope, peak * link.b * link.b * bend, peak * link.b * (m + v - crossed)
+        steepness = peak * link.b
+        return Curve(peak * value, steepness * slope, steepness * link.b * bend, steepness * (m + v - crossed))
     return _quadrature(kind, table, link, power)
 
 
@@ -161,5 +186,6 @@ def curve(model: Model, link: Link, power: float) -> Curve:
     """f, f′, f″ and the reserve at one power. At zero power f″ is only approximate."""
     if model.kind == GOODPUT and link.a <= 1 and model.samples.shape[2] == 0:
         peak = link.weight * link.rate
-        return _add((peak * (1 - link.a), 0.0, 0.0, 0.0), peak * link.a, _laplace_term(link, power, link.b), 0.0)
+        at_zero = Curve(peak * (1 - link.a), 0.0, 0.0, 0.0)
+        return _add(at_zero, peak * link.a, _laplace_term(link, power, link.b), 0.0)
     return _general_curve(model.kind, model.table, model.samples, link, power)

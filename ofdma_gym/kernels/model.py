@@ -12,6 +12,11 @@ GOODPUT, EXPONENTIAL, LOGARITHMIC, TABULATED, CAPACITY, SELF_NOISE = range(6)
 # Allocations are packed as (slots, subchannels, 2 parts, 4), with these fields on the last axis.
 USER, MCS, SHARE, POWER = range(4)
 
+# The last axis of a model's `samples`, `mcs` and `table`.
+GAIN, PROBABILITY = range(2)
+MCS_A, MCS_B, MCS_RATE = range(3)
+PIECE_START, PIECE_WIDTH, CONSTANT_TERM = range(3)  # the polynomial's higher terms follow
+
 
 class Model(NamedTuple):
     """B slots. Arrays are C-ordered float64, and an axis marked |1 may have length 1, which broadcasts."""
@@ -52,5 +57,5 @@ def link_of(model: Model, slot: int, n: int, user: int, m: int) -> Link:
     row, scheme = along(len(model.mcs), k), np.uint64(m)
     weight = w[along(w.shape[0], slot), along(w.shape[1], n), along(w.shape[2], k), along(w.shape[3], m)]
     variance = v[along(v.shape[0], slot), along(v.shape[1], n), along(v.shape[2], k)]
-    a, b, rate = model.mcs[row, scheme, 0], model.mcs[row, scheme, 1], model.mcs[row, scheme, 2]
+    a, b, rate = model.mcs[row, scheme, MCS_A], model.mcs[row, scheme, MCS_B], model.mcs[row, scheme, MCS_RATE]
     return Link(n, k, weight if user >= 0 else 0.0, a, b, rate, model.mean[slot, n, k], variance)

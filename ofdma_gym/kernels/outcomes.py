@@ -39,11 +39,12 @@ def acknowledged(model: Model, parts: np.ndarray, decoded: np.ndarray) -> np.nda
 
 
 @kernel
-def subchannel_earnings(model: Model, parts: np.ndarray) -> np.ndarray:
-    """The expected utility of each subchannel: (B, N)."""
-    earned = np.zeros(parts.shape[:2])
-    for slot, n, i in np.ndindex(parts.shape[:3]):
-        if parts[slot, n, i, SHARE] > 0:
-            utility, _, _, _ = curve(model, _link_of_part(model, parts, slot, n, i), parts[slot, n, i, POWER])
-            earned[slot, n] += parts[slot, n, i, SHARE] * utility
-    return earned
+def values_and_returns(model: Model, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each part's expected utility, and its power × the utility's slope in that power. Both are (B, N, 2)."""
+    values, returns = np.zeros(parts.shape[:3]), np.zeros(parts.shape[:3])
+    for slot, n, i in np.ndindex(values.shape):
+        share, power = parts[slot, n, i, SHARE], parts[slot, n, i, POWER]
+        if share > 0:
+            at_power = curve(model, _link_of_part(model, parts, slot, n, i), power)
+            values[slot, n, i], returns[slot, n, i] = share * at_power.value, share * power * at_power.slope
+    return values, returns

@@ -34,7 +34,7 @@ def earnings(model: Model, parts: np.ndarray) -> np.ndarray:
                         model, slot, n, int(parts[slot, n, i, USER]), int(parts[slot, n, i, MCS])
                     )
                     link = Link(n, k, weight, a, b, rate, means[n, i], variance)
-                    earned[slot, k] += parts[slot, n, i, SHARE] * curve(model, link, parts[slot, n, i, POWER])[0]
+                    earned[slot, k] += parts[slot, n, i, SHARE] * curve(model, link, parts[slot, n, i, POWER]).value
     return earned
 
 

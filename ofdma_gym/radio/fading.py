@@ -81,6 +81,11 @@ class RayleighFading:
         self.average_gain = np.ones((1, 1)) if isinstance(users, Cell) else users[None]
         self.mode_variance = self._eigenvalues * self.average_gain[None]
 
+    @property
+    def responses(self) -> np.ndarray:
+        """(N, L). For a user of average gain 1, h = responses @ z, where z holds L independent modes of variance 1."""
+        return self._basis * np.sqrt(self._eigenvalues.T)
+
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
         if isinstance(self._users, Cell):
             path_gains = np.stack([self._users.drop(generator, self._n_users) for generator in generators])

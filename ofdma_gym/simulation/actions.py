@@ -99,11 +99,24 @@ class Actions:
             second_share = np.where(
                 ordered[1][..., SHARE] > 0, ordered[1][..., SHARE] / filled, np.maximum(1 - larger, 0)
             )
+            if not self._is_box:
+                second_share, powers = _on_steps(second_share, *powers)
         peak = np.maximum(np.max(powers, axis=(0, 2)), 1e-300)[:, None]
-        rows = []
+        rows, lowest = [], _LOWEST_LEVEL if self._is_box else 1 / _STEPS  # a part that is used is never rounded to idle
         for part, power in zip(ordered, powers, strict=True):
-            level = np.maximum(np.sqrt(power / peak), _LOWEST_LEVEL * (part[..., SHARE] > 0))
+            level = np.maximum(np.sqrt(power / peak), lowest * (part[..., SHARE] > 0))
             rows += [(part[..., USER] + 0.5) / self._layout.n_users, (part[..., MCS] + 0.5) / self._layout.n_mcs, level]
         if self._layout.sharing:
             rows.append(np.maximum(np.sqrt(second_share), _LOWEST_LEVEL * (second_share > 0)))
         return np.stack(rows, axis=1)
+
+
+def _on_steps(second_share: np.ndarray, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The nearest share that a MultiDiscrete action holds, and the two parts' powers to go with it.
+
+    A brief part can have a vast power, beside which all others would round to nothing. So one too brief for the first
+    step is dropped, and the other part takes its energy.
+    """
+    nearest = (np.rint(np.sqrt(second_share) * _STEPS) / _STEPS) ** 2
+    energy = (1 - second_share) * first + second_share * second
+    return nearest, [np.where(nearest > 0, first, energy), np.where(nearest > 0, second, 0.0)]

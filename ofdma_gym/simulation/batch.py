@@ -11,7 +11,7 @@ from gymnasium.error import ResetNeeded
 from ofdma_gym import checks
 from ofdma_gym._beliefs import RicianBelief
 from ofdma_gym.kernels.model import CAPACITY, Model
-from ofdma_gym.kernels.outcomes import acknowledged, decoded_parts, subchannel_earnings
+from ofdma_gym.kernels.outcomes import acknowledged, decoded_parts, values_and_returns
 from ofdma_gym.kernels.slots import earnings
 from ofdma_gym.limits import MAX_BATCH_CELLS, MAX_ENVS, MAX_OPTIONS
 from ofdma_gym.simulation import parts as building
@@ -48,6 +48,7 @@ class Played(NamedTuple):
     expected: np.ndarray  # (B,) what reward="expected" pays
     decoded: np.ndarray | None = None  # (B, N, 2), where decoding was drawn
     script: Any = None  # the task's, for this episode
+    by_user: np.ndarray | None = None  # (B, K) each user's part of `expected`, where the task tells them apart
 
 
 def make_simulation(settings: Settings, n_envs: int) -> "Simulation":
@@ -235,7 +236,7 @@ class Simulation:
         expected, reward = checked_rewards(rewards, self.layout, self.n_envs) if self._is_users_task else rewards
         if task.is_sequential:
             task.slots_left -= 1
-        self._finish(Played(model, parts, channel, expected, decoded, task.script))
+        self._finish(Played(model, parts, channel, expected, decoded, task.script, task.reward_by_user))
         return reward, expected
 
     def _finish(self, played: Played) -> None:
@@ -257,6 +258,6 @@ class Simulation:
         n_subchannels = self.layout.n_subchannels
         return {
             "user_goodput": lambda played: earnings(goodput_model(played.model), played.parts) / n_subchannels,
-            "subchannel_utility": lambda played: subchannel_earnings(played.model, played.parts),
+            "subchannel_utility": lambda played: values_and_returns(played.model, played.parts)[0].sum(axis=2),
             **self.task.extra_info(),
         }

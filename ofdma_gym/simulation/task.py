@@ -61,6 +61,8 @@ class Task:
     # What the seed decided for this episode besides the channels, such as arrivals. A bound may read it, so `reset`
     # replaces it and nothing writes into it.
     script: Any = None
+    # (B, K) each user's part of the last expected reward, if a unit of utility is worth more for some than for others.
+    reward_by_user: np.ndarray | None = None
 
     def __init__(self, settings: "Settings", n_subchannels: int, n_users: int, power: float) -> None:
         self.settings, self.keywords = settings, settings.task_keywords

@@ -46,8 +46,9 @@ class FairTask(Task):
 
     def settle(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
         gained = np.stack([outcome.expected, outcome.paid]) / (self.n_subchannels * self.settings.horizon)
-        expected, paid = np.log1p(gained / self._totals).sum(axis=2)
-        self._totals = self._totals + gained
+        growth = np.log1p(gained / self._totals)
+        self._totals, self.reward_by_user = self._totals + gained, growth[0]
+        expected, paid = growth.sum(axis=2)
         return expected, paid
 
     def state(self) -> dict[str, np.ndarray]:

@@ -12,6 +12,7 @@ import torch
 from commands import start, wait_until
 from ofdma_agents import evaluate, make_agent
 from ofdma_agents.runs import read_tensors
+from ofdma_agents.sb3.building import build
 from ofdma_experiments.training import model as models
 from ofdma_experiments.training.curve import read_curve
 from ofdma_experiments.training.plan import plan_run
@@ -57,8 +58,8 @@ def test_a_stock_run_loads_without_pickle_and_scores_what_it_logged(cli, monkeyp
 @pytest.mark.parametrize(("algorithm", "policy"), [("ppo", "shared"), ("a2c", "mlp"), ("sac", "mlp"), ("td3", "mlp")])
 def test_a_checkpoint_holds_the_whole_model(tmp_path, algorithm, policy):
     run = plan_run(SMALL, {}, algorithm, policy)
-    models.save_checkpoint(tmp_path / "first", models.build(run, 0).learn(110), {})
-    saved, fresh = read_tensors(tmp_path / "first")[0], models.build(run, 110)
+    models.save_checkpoint(tmp_path / "first", build(run, 0).learn(110), {})
+    saved, fresh = read_tensors(tmp_path / "first")[0], build(run, 110)
     models.restore(fresh, saved)
     models.save_checkpoint(tmp_path / "second", fresh, {})
     assert any("optimizer" in name for name in saved)

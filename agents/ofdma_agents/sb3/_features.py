@@ -26,9 +26,10 @@ def features_of(observations: torch.Tensor, layout: Layout) -> Features:
     estimate = blocks.gain.permute(2, 0, 1).contiguous().mul(NATS_PER_UNIT).exp_()
     error = blocks.variance.permute(2, 0, 1).contiguous().mul(NATS_PER_UNIT).expm1_().clamp_(min=0)
     snr = estimate + error
-    # Rounding makes it exactly 0 in the paper's setting. The smallest input would draw Adam's full steps.
+    # Rounding makes this exactly 0 in the paper's setting. Adam takes steps of one size whatever the gradient's, so
+    # even an input of 1e-7 would grow large weights, which would then misfire in any other setting.
     error = (error / _PAPER_ERROR).log_().clamp_(-8, 8).round_(decimals=3)
-    user = estimate.new_zeros(N_USER_FEATURES, layout.n_users, len(observations))
+    user = estimate.new_zeros(N_USER_FEATURES, layout.n_users, observations.shape[0])
     user[0] = 4 * blocks.weight.T.clamp(min=0.05).log()  # classes that differ by a fifth then differ by about 1
     user[1] = error.mean(dim=2) / 2
     state = layout.fields_in(blocks.state)

@@ -5,11 +5,14 @@ from typing import Any
 
 import torch
 from gymnasium import spaces
+from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
+from ofdma_agents.sb3._distribution import ActionDistribution
 from ofdma_agents.sb3._features import features_of
 from ofdma_agents.sb3._networks import Actor, Critic, Decision
+from ofdma_agents.sb3.options import UNUSED, without_unused
 from ofdma_gym import checks
 from ofdma_gym.simulation.observations import ObservationBox
 
@@ -39,7 +42,7 @@ class SharedPolicy(ActorCriticPolicy):
         self._layout, self._width = observation_space.layout, checks.integer("width", width, 2, 1024)
         # An action's power level is √(power ÷ this), where 1 is an even split. No useful power is clipped.
         self._log_full_power = math.log(16 * self._layout.n_subchannels)
-        super().__init__(observation_space, action_space, lr_schedule, **options)
+        super().__init__(observation_space, action_space, lr_schedule, **without_unused(options))
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.actor, self.critic = (
@@ -49,7 +52,11 @@ class SharedPolicy(ActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"width": self._width}
+        parameters = super()._get_constructor_parameters()
+        return {name: value for name, value in parameters.items() if name not in UNUSED} | {"width": self._width}
+
+    def get_distribution(self, obs: Any) -> Distribution:
+        return ActionDistribution(self, obs)
 
     def forward(
         self, obs: torch.Tensor, deterministic: bool = False

@@ -10,25 +10,32 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from ofdma_agents.envs import known_id, simulation_of
+from ofdma_gym.simulation.credit import priced_shares
+from ofdma_gym.simulation.settings import is_same_value
 
 
 class OFDMAVecEnv(VecEnv):
     """`n_envs` environments stepped as one array. Finished episodes are reported as `Monitor` reports them.
 
-    The environments share their attributes, so `get_attr`, `set_attr` and `env_method` reach the one vector env.
+    `get_attr` and `env_method` give each environment its own part. They share their keywords, so `set_attr` and
+    `set_options` must give all the same value.
     """
 
     def __init__(self, env_id: str = "OFDMA-SRA-v0", n_envs: int = 1, **keywords: Any) -> None:
-        self._env = gym.make_vec(known_id(env_id), n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
+        self._env: Any = gym.make_vec(known_id(env_id), n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **keywords)
         super().__init__(n_envs, self._env.single_observation_space, self._env.single_action_space)
         self._returns, self._length, self._began = np.zeros(n_envs), 0, time.time()
+
+    def credit(self) -> np.ndarray:
+        """(n_envs, N) each subchannel's share of the last reward, less the price of the power that it took."""
+        return priced_shares(simulation_of(self._env))
 
     def seed_each(self, seeds: Sequence[int]) -> None:
         """Like `seed`, with a seed of your choice for each environment."""
         self._seeds = list(seeds)
 
     def reset(self) -> np.ndarray:
-        observations, _ = self._env.reset(seed=self._seeds)  # type: ignore[arg-type]
+        observations, _ = self._env.reset(seed=self._seeds, options=shared_options(self._options))
         self._reset_seeds()
         self._reset_options()
         self._returns, self._length = np.zeros(self.num_envs), 0
@@ -59,26 +66,36 @@ class OFDMAVecEnv(VecEnv):
         self._env.close()
 
     def get_images(self) -> Sequence[np.ndarray | None]:
-        frames: Any = self._env.render()
+        frames = self._env.render()
         return frames or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self._env, attr_name) for _ in self._get_indices(indices)]
+        values = self._env.get_attr(attr_name)
+        return [values[index] for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self._require_all(indices)
-        setattr(self._env, attr_name, value)
+        require_all(self, indices)
+        self._env.set_attr(attr_name, [value] * self.num_envs)
 
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
     ) -> list[Any]:
-        self._require_all(indices)
-        return [getattr(self._env, method_name)(*method_args, **method_kwargs)] * self.num_envs
+        if method_name not in self._env.READING_METHODS:
+            require_all(self, indices)
+        results = self._env.call(method_name, *method_args, **method_kwargs)
+        return [results[index] for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         # Monitor's reports are there, which is what Stable-Baselines3 asks this for.
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
-    def _require_all(self, indices: VecEnvIndices) -> None:
-        if set(self._get_indices(indices)) != set(range(self.num_envs)):
-            raise ValueError("these environments are one object: to reach only some of them, use a DummyVecEnv")
+
+def require_all(env: VecEnv, indices: VecEnvIndices) -> None:
+    if set(env._get_indices(indices)) != set(range(env.num_envs)):
+        raise ValueError("these environments are one object: to reach only some of them, use a DummyVecEnv")
+
+
+def shared_options(options: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    if not all(is_same_value(one, options[0]) for one in options):
+        raise ValueError("these environments share their keywords: for different options, use a DummyVecEnv")
+    return options[0]

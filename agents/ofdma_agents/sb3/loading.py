@@ -11,9 +11,10 @@ from stable_baselines3.common.policies import BasePolicy
 
 from ofdma_agents import runs
 from ofdma_agents.agent import Agent, Predictor
-from ofdma_agents.envs import simulation_of
+from ofdma_agents.envs import simulation_of, wrappers_of
 from ofdma_agents.sb3.classes import policy_class, with_classes
 from ofdma_agents.sb3.views import View, WeightView, view_of
+from ofdma_agents.wrappers import WeightActions
 from ofdma_gym.simulation.parts import make_mcs
 from ofdma_gym.simulation.settings import Settings
 
@@ -53,8 +54,8 @@ def load_run(folder: Path, run: runs.Run, env: Any, trusted: bool = False) -> Pr
     if is_own_format and simulation.settings.action_mode != "multidiscrete":
         raise ValueError(f"the policy in {folder} needs action_mode='multidiscrete'")
     policy = load_policy(folder, run, env, view, trusted)
-    if isinstance(view, WeightView) and getattr(env, "single_action_space", env.action_space) == view.action_space:
-        return policy  # the env is under WeightActions already
+    if isinstance(view, WeightView) and any(isinstance(one, WeightActions) for one in wrappers_of(env)):
+        return policy
     return PolicyAgent(env, policy, view)
 
 

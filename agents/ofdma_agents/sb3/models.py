@@ -10,6 +10,10 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecNorm
 
 from ofdma_agents.agent import Predictor
 from ofdma_agents.envs import acting_wrappers, base_of, simulation_of
+from ofdma_agents.sb3.weights import VecWeightActions
+from ofdma_agents.subchannels.agent import SubchannelAgent
+from ofdma_agents.subchannels.formats import SubchannelBox
+from ofdma_agents.wrappers import WeightActions
 from ofdma_gym.simulation.actions import Actions
 from ofdma_gym.simulation.observations import Layout
 
@@ -35,6 +39,8 @@ def as_trained(model: Any, env: Any) -> Predictor:
     while isinstance(inner, VecEnvWrapper):
         wrappers += [] if type(inner).__name__ in _PASSIVE_VEC_WRAPPERS else [type(inner)]
         inner = inner.venv
+    if VecWeightActions in wrappers:  # it stands for the wrapper of a single env
+        wrappers[wrappers.index(VecWeightActions)] = WeightActions
     if isinstance(inner, DummyVecEnv):
         wrappers += map(type, acting_wrappers(inner.envs[0]))
         layout = getattr(inner.envs[0].unwrapped.observation_space, "layout", None)
@@ -44,6 +50,9 @@ def as_trained(model: Any, env: Any) -> Predictor:
 
 
 def fitted(model: Any, training: Training, env: Any, name: str) -> Predictor:
+    if isinstance(training.observation_space, SubchannelBox):
+        normalise = training.normalizer.normalize_obs if training.normalizer else None
+        return SubchannelAgent(env, model, training.observation_space.format, normalise)
     layout, space = simulation_of(env).layout, getattr(env, "single_observation_space", env.observation_space)
     if _shapes(model.observation_space) != _shapes(space):
         raise ValueError(

@@ -1,11 +1,10 @@
 """How a policy meets the env: what it is shown of an observation, and how its outputs become an action."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
 
 from ofdma_agents.runs import Run
+from ofdma_agents.subchannels import formats
 from ofdma_agents.wrappers import Weighting
 from ofdma_gym import checks
 from ofdma_gym.simulation.actions import Actions
@@ -46,9 +45,26 @@ class WeightView(View):
         return self._weighting.actions(observations, outputs)
 
 
+class SubchannelView(View):
+    """As in `SubchannelVecEnv`."""
+
+    note = formats.NOTE
+
+    def __init__(self, simulation: Simulation, actions: str, candidates: int | None) -> None:
+        self._subchannels = formats.Subchannels(simulation, actions, candidates)
+        self.observation_space, self.action_space = self._subchannels.observation_space, self._subchannels.action_space
+
+    def inputs(self, observations: np.ndarray) -> np.ndarray:
+        return self._subchannels.inputs(observations)
+
+    def actions(self, observations: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        return self._subchannels.actions(observations, outputs)
+
+
 def view_of(run: Run, simulation: Simulation) -> View:
-    through: Any = run.hyperparameters.get("through")
-    if through is None:
+    settings = run.hyperparameters
+    if settings.get("through") is None:
         return View(simulation, run.keywords.get("action_mode", "box"))
-    checks.choice("through", through, ["weights"])
-    return WeightView(simulation)
+    if checks.choice("through", settings["through"], ["weights", "subchannels"]) == "weights":
+        return WeightView(simulation)
+    return SubchannelView(simulation, settings["actions"], settings.get("candidates"))

@@ -1,5 +1,7 @@
 """A 95% interval for a ratio of sums over episodes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ofdma_agents.scoring.tally import Ratio
@@ -7,6 +9,9 @@ from ofdma_agents.scoring.tally import Ratio
 Interval = tuple[float, float]
 
 _LEVEL = 0.95
+# Even resampling makes too little of the rare episodes that a small sample lacks. On the most skewed of our regrets,
+# this level is what it takes to cover about 95% at 20 episodes.
+_RESAMPLED_LEVEL = 0.97
 _RESAMPLES = 2000
 _RESAMPLED_SIZES = range(8, 501)  # fewer episodes have too few different resamples, and more make the mean normal
 
@@ -32,8 +37,27 @@ def estimate(ratio: Ratio) -> tuple[float | None, Interval | None]:
         tops, bottoms = terms[:, picks[terms[1, picks].sum(axis=1) > 0]]
         values, errors = _with_standard_error(tops, bottoms)
         # A resample of equal episodes has no spread, so its error is kept above a small part of the sample's.
-        reach = max(reach, np.quantile(np.abs(values - value) / np.maximum(errors, error / count), _LEVEL))
+        reach = max(reach, np.quantile(np.abs(values - value) / np.maximum(errors, error / count), _RESAMPLED_LEVEL))
     return float(value), (float(value - reach * error), float(value + reach * error))
+
+
+def across_seeds(values: Sequence[float], intervals: Sequence[Interval | None]) -> tuple[float, Interval | None]:
+    """The mean over training seeds that were scored on the same episodes, each with its interval over those episodes.
+
+    Other seeds and other episodes would each move the mean, independently, so the two reaches add in squares. A few
+    seeds have too few different resamples, so theirs is Student's.
+    """
+    from scipy.special import stdtrit
+
+    mean, count = float(np.mean(values)), len(values)
+    if not all(intervals):
+        return mean, None
+    over_episodes = np.mean(
+        [np.abs(np.subtract(one or (), value)).max() for value, one in zip(values, intervals, strict=True)]
+    )
+    over_seeds = stdtrit(count - 1, (1 + _LEVEL) / 2) * np.std(values, ddof=1) / np.sqrt(count) if count > 1 else 0.0
+    reach = float(np.hypot(over_episodes, over_seeds))
+    return mean, (mean - reach, mean + reach)
 
 
 def _with_standard_error(tops: np.ndarray, bottoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -99,4 +99,4 @@ class Scoring:
         """The packed allocations that `WeightActions` makes for these (B, K) weights."""
         model = situation.model
         weighted = model._replace(weights=np.ascontiguousarray(model.weights * weights[:, None, :, None]))
-        return solve(weighted, budgets, DISCRETE, self.threads)[0]
+        return solve(weighted, budgets, DISCRETE, self.threads).parts

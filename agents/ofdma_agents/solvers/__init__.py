@@ -5,7 +5,7 @@ from ofdma_agents.solvers._dual import csra, dsra
 from ofdma_agents.solvers._enumeration import brute_force, water_fill
 from ofdma_agents.solvers._hindsight import Plan, budget_plan, fair_plan
 from ofdma_agents.solvers._paper import csra_gap_bound, dsra_gap_bound, golden_section, price_range, subgradient
-from ofdma_agents.solvers._solution import Solution
+from ofdma_agents.solvers.problems import Solution
 
 __all__ = [
     "Plan",

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_agents.solvers._solution import Solution, no_parts, problem_of, restricted, subchannel_of
-from ofdma_agents.solvers.kernels.entry import price_options
+from ofdma_agents.solvers.kernels.entry import price_options, rounded
 from ofdma_agents.solvers.kernels.options import OPTION_MCS, OPTION_USER
-from ofdma_agents.solvers.kernels.response import CHOSEN_POWER, ROW, VALUE, Problem
-from ofdma_agents.solvers.kernels.rounding import round_off, shortfalls
-from ofdma_agents.solvers.kernels.steps import search
+from ofdma_agents.solvers.kernels.response import CHOSEN_POWER, LEAST, MOST, ROW, VALUE, Problem
+from ofdma_agents.solvers.kernels.rounding import shortfalls
+from ofdma_agents.solvers.kernels.steps import search, write_choice
+from ofdma_agents.solvers.problems import Solution, is_concave, no_parts, problem_of, restricted, subchannel_of
 from ofdma_gym import Slot, checks
 from ofdma_gym.allocation import unpack
 
@@ -51,7 +51,11 @@ def exact_dsra(slot: Slot, max_nodes: int = DEFAULT_NODES) -> Solution:
 
 def branch_and_bound(problem: Problem, max_nodes: int = DEFAULT_NODES) -> Outcome:
     root = _relax(problem, 0.0)
-    best = _rounded(root, singly=False)  # the paper's DSRA, so that the result is never below it
+    best = _rounded(root, singly=False, repacks=True)  # what `dsra` finds, so that the result is never below it
+    if not is_concave(problem.model):
+        # Time sharing lets a code run at more than the whole budget for part of the slot. Nothing else can.
+        limits = np.tile([0.0, problem.budget], (len(root.over), 1))
+        root = _relax(problem._replace(power_limits=limits), root.price)
     closed = -math.inf  # the highest bound of the branches that were given up
     order = itertools.count()
     queue, n_nodes = [(-root.bound, next(order), root)], 1
@@ -75,12 +79,14 @@ def branch_and_bound(problem: Problem, max_nodes: int = DEFAULT_NODES) -> Outcom
 
 
 def _relax(problem: Problem, price: float) -> _Node:
-    return _Node(problem, *search(problem, price)[:5])
+    found = search(problem, price)
+    return _Node(problem, found.over, found.under, found.weight, found.price, found.bound)
 
 
-def _rounded(node: _Node, singly: bool) -> Outcome:
+def _rounded(node: _Node, singly: bool, repacks: bool = False) -> Outcome:
     parts = no_parts(node.problem)
-    utility = round_off(node.problem, node.over, node.under, node.price, singly, parts)
+    choice = rounded(node.problem, node.over, node.under, node.price, node.bound if repacks else -math.inf, singly)
+    utility = write_choice(node.problem, choice, parts)
     return Outcome(parts, utility, node.bound, node.price)
 
 
@@ -117,7 +123,7 @@ def _promising(node: _Node, incumbent: float) -> np.ndarray:
     over, under = (choice[:, VALUE] - node.price * choice[:, CHOSEN_POWER] for choice in (node.over, node.under))
     attained = np.maximum(over, under)
     # node.bound may come from an ancestor's price, so the dual at this price is summed again from proven ceilings.
-    ceilings = price_options(node.problem, node.price, attained - (node.bound - incumbent))[:, 1]
+    ceilings = price_options(node.problem, node.price, attained - (node.bound - incumbent)).ceiling
     highest = np.maximum.reduceat(ceilings, node.problem.starts[:-1])
     dual = highest.sum() + node.price * node.problem.budget
     keep = ceilings >= (highest - (dual - incumbent) - GAP * abs(dual))[subchannel_of(node.problem)]
@@ -149,8 +155,8 @@ def _split_power(node: _Node, problem: Problem, n: int, twins: np.ndarray) -> li
     cut = under[n] + np.clip(node.weight, 0.1, 0.9) * (over[n] - under[n])
     above = node.weight * (over[twins] > cut).sum() + (1 - node.weight) * (under[twins] > cut).sum()
     count = min(int(above), len(twins) - 1)
-    limits = problem.power_limits if len(problem.power_limits) else np.tile([0.0, math.inf], (len(over), 1))
+    limits = problem.power_limits if len(problem.power_limits) else np.tile([0.0, problem.budget], (len(over), 1))
     capped, raised = limits.copy(), limits.copy()
-    capped[twins[count:], 1] = raised[twins[: count + 1], 0] = cut
-    affordable = raised[:, 0].sum() < problem.budget * (1 - 1e-12)
+    capped[twins[count:], MOST] = raised[twins[: count + 1], LEAST] = cut
+    affordable = raised[:, LEAST].sum() < problem.budget * (1 - 1e-12)
     return [problem._replace(power_limits=limits) for limits in ([capped, raised] if affordable else [capped])]

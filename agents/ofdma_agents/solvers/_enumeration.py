@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ofdma_agents.solvers._branch_and_bound import GAP, branch_and_bound
-from ofdma_agents.solvers._solution import Solution, model_of, problem_of, restricted
 from ofdma_agents.solvers.kernels.entry import assignment_bounds
 from ofdma_agents.solvers.kernels.options import OPTION_USER
+from ofdma_agents.solvers.problems import Solution, model_of, problem_of, restricted
 from ofdma_gym import Slot, checks
 from ofdma_gym.kernels.model import GOODPUT
 

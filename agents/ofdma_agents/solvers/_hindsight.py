@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_agents.solvers._solution import model_of
-from ofdma_agents.solvers.kernels.entry import BOUND, SHARED, UTILITY, solve_slots
+from ofdma_agents.solvers.kernels.entry import SHARED
+from ofdma_agents.solvers.problems import Solved, model_of, solve_batch
 from ofdma_gym import Allocation, Slot, checks
 from ofdma_gym.allocation import unpack
 from ofdma_gym.kernels.model import GOODPUT, Model
@@ -44,7 +45,7 @@ def fair_plan(slots: Sequence[Slot], epsilon: float = 0.01) -> Plan:
         raise ValueError("a fair plan has its own objective, so its slots need the utility Goodput() with no weights")
     budgets = np.array([slot.power for slot in slots])
     weights, fractions, value, bound = solve_fair(model, budgets, checks.number("epsilon", epsilon, 1e-6, 1e3))
-    schedules = tuple(tuple(map(unpack, _weighted_csra(model, budgets, one)[0])) for one in weights)
+    schedules = tuple(tuple(map(unpack, _weighted_csra(model, budgets, one).parts)) for one in weights)
     return Plan(schedules, tuple(fractions.tolist()), value, bound)
 
 
@@ -79,29 +80,33 @@ def as_one_slot(model: Model) -> Model:
     )
 
 
-def _csra(model: Model, budgets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    parts, totals = np.zeros((*model.mean.shape[:2], 2, 4)), np.zeros((len(budgets), 3))
-    solve_slots(model, budgets, SHARED, 0, len(budgets), parts, totals)
-    return parts, totals.sum(axis=0)
+def _weighted_csra(model: Model, budgets: np.ndarray, weights: np.ndarray) -> Solved:
+    return solve_batch(model._replace(weights=weights.reshape(1, 1, -1, 1)), budgets, SHARED)
 
 
-def _weighted_csra(model: Model, budgets: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return _csra(model._replace(weights=weights.reshape(1, 1, -1, 1)), budgets)
+class BudgetSolution(NamedTuple):
+    parts: np.ndarray  # packed allocations, one for each slot
+    value: float  # their return
+    bound: float
 
 
-def solve_budget(model: Model, energy: float) -> tuple[np.ndarray, float, float]:
-    """Packed allocations for a stacked batch, their return, and its bound."""
+class FairSolution(NamedTuple):
+    weights: np.ndarray  # (schedules, K) of the users, in each schedule of the plan
+    fractions: np.ndarray  # (schedules,) of the time
+    value: float  # the plan's return
+    bound: float
+
+
+def solve_budget(model: Model, energy: float) -> BudgetSolution:
+    """For a stacked batch."""
     n_slots, n_subchannels, _ = model.mean.shape
-    parts, totals = _csra(as_one_slot(model), np.array([energy]))
-    return (
-        parts.reshape(n_slots, n_subchannels, 2, 4),
-        float(totals[UTILITY] / n_subchannels),
-        float(totals[BOUND] / n_subchannels),
-    )
+    solved = solve_batch(as_one_slot(model), np.array([energy]), SHARED)
+    parts = solved.parts.reshape(n_slots, n_subchannels, 2, 4)
+    return BudgetSolution(parts, solved.utility.item() / n_subchannels, solved.bound.item() / n_subchannels)
 
 
-def solve_fair(model: Model, budgets: np.ndarray, epsilon: float) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """The user weights of each schedule in the plan, their fractions, the plan's return, and its bound.
+def solve_fair(model: Model, budgets: np.ndarray, epsilon: float) -> FairSolution:
+    """For a stacked batch.
 
     For any w > 0, ln x ≤ w·x − ln w − 1, so a weighted CSRA in every slot bounds the objective. Each round adds
     that schedule to the plan, finds the best mix, and takes the next weights from the objective's slope there.
@@ -111,13 +116,13 @@ def solve_fair(model: Model, budgets: np.ndarray, epsilon: float) -> tuple[np.nd
     tried, outcomes, fractions = np.empty((0, n_users)), np.empty((0, n_users)), np.empty(0)
     bound, value = np.inf, 0.0
     for round_number in range(_MAX_ROUNDS):
-        parts, totals = _weighted_csra(model, budgets, weights)
+        solved = _weighted_csra(model, budgets, weights)
         # The schedule does not depend on the weights' scale, so the bound is taken at the best one.
-        reach = totals[BOUND] / (n_slots * n_subchannels) + epsilon * weights.sum()
+        reach = solved.bound.sum() / (n_slots * n_subchannels) + epsilon * weights.sum()
         dual = float(np.log(reach / (n_users * epsilon * weights)).sum()) + 1e-12 * n_users
         if dual < bound:
             bound, anchor = dual, weights * n_users / reach
-        outcome = epsilon + earnings(model, parts).sum(axis=0) / (n_slots * n_subchannels)
+        outcome = epsilon + earnings(model, solved.parts).sum(axis=0) / (n_slots * n_subchannels)
         tried, outcomes = np.vstack([tried, weights]), np.vstack([outcomes, outcome])
         fractions = _best_mix(outcomes, np.append(fractions, 0.0 if round_number else 1.0))
         value = float(np.log(fractions @ outcomes / epsilon).sum())
@@ -126,7 +131,7 @@ def solve_fair(model: Model, budgets: np.ndarray, epsilon: float) -> tuple[np.nd
         # The slope swings widely from round to round. Staying near the best weights so far damps that.
         pull = 0.5 if round_number % 4 else 0.0
         weights = pull * anchor + (1 - pull) / (fractions @ outcomes)
-    return tried[fractions > 0], fractions[fractions > 0], value, bound
+    return FairSolution(tried[fractions > 0], fractions[fractions > 0], value, bound)
 
 
 def _best_mix(outcomes: np.ndarray, fractions: np.ndarray) -> np.ndarray:

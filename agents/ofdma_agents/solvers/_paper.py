@@ -5,15 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_agents.solvers._solution import Solution, no_parts, problem_of, restricted
-from ofdma_agents.solvers.kernels.entry import choice_at, option_curves
+from ofdma_agents.solvers.kernels.entry import choice_at, option_slopes, rounded
 from ofdma_agents.solvers.kernels.options import OPTION_USER, TOP_PRICE
 from ofdma_agents.solvers.kernels.response import CHOSEN_POWER, ROW, Problem
-from ofdma_agents.solvers.kernels.rounding import round_off
 from ofdma_agents.solvers.kernels.steps import search, share_time, write_choice
+from ofdma_agents.solvers.problems import Solution, is_concave, no_parts, problem_of, restricted
 from ofdma_gym import Slot, checks
 from ofdma_gym.allocation import unpack
-from ofdma_gym.kernels.model import CAPACITY
 
 _LOWEST_PRICE = 1e-30  # of μ_max. It stands in for a μ_min that underflows, at which powers would be infinite.
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -32,15 +30,11 @@ def _point(problem: Problem, price: float) -> _Point:
     return _Point(price, choice, float(choice[:, CHOSEN_POWER].sum()), bound)
 
 
-def _concave(slot: Slot) -> bool:
-    return slot._model.kind >= CAPACITY or bool(slot.mcs.a.max() <= 1)
-
-
 def price_range(slot: Slot) -> tuple[float, float]:
     """The paper's μ_min and μ_max, between which the best price lies. For coded MCSs μ_min is 0."""
     problem = problem_of(slot, prune=False)
-    slopes = option_curves(problem, slot.power)[problem.options[OPTION_USER] >= 0, 1]
-    return float(slopes.min()) if _concave(slot) else 0.0, float(problem.options[TOP_PRICE].max())
+    slopes = option_slopes(problem, slot.power)[problem.options[OPTION_USER] >= 0]
+    return float(slopes.min()) if is_concave(slot._model) else 0.0, float(problem.options[TOP_PRICE].max())
 
 
 def _bracket(slot: Slot) -> tuple[float, float]:
@@ -49,18 +43,21 @@ def _bracket(slot: Slot) -> tuple[float, float]:
 
 
 def _bisect(problem: Problem, low: float, high: float, kappa: float) -> tuple[_Point, _Point, tuple[float, ...]]:
-    history = []
+    """The ends are returned as they were found. Solved again from another warm start, a tie could change sides."""
+    history: list[float] = []
+    over = under = None
     while True:
         history.append((low + high) / 2)
         if not low < history[-1] < high:
             break
-        if _point(problem, history[-1]).spent >= problem.budget:
-            low = history[-1]
+        point = _point(problem, history[-1])
+        if point.spent >= problem.budget:
+            over, low = point, point.price
         else:
-            high = history[-1]
+            under, high = point, point.price
         if high - low <= kappa:
             break
-    return _point(problem, low), _point(problem, high), tuple(history)
+    return over or _point(problem, low), under or _point(problem, high), tuple(history)
 
 
 def _weight(problem: Problem, over: _Point, under: _Point) -> float:
@@ -85,12 +82,14 @@ def table_one_dsra(slot: Slot, kappa: float) -> Solution:
     problem, bracket = problem_of(slot), _bracket(slot)
     over, under, history = _bisect(problem, *bracket, _checked(kappa))
     best = min(over, under, key=lambda point: point.bound)
-    if _concave(slot):
+    if is_concave(slot._model):
         filled = [_water_fill(problem, point, bracket, kappa) for point in (over, under)]
         utility, parts = max(filled, key=lambda result: result[0])
     else:
         parts = no_parts(problem)
-        utility = round_off(problem, over.choice, under.choice, best.price, True, parts)
+        utility = write_choice(
+            problem, rounded(problem, over.choice, under.choice, best.price, best.bound, True), parts
+        )
     return Solution(unpack(parts), utility, best.bound, best.price, history)
 
 
@@ -164,11 +163,11 @@ def dsra_gap_bound(slot: Slot) -> float:
 
     It is 0 when CSRA shares no subchannel. It holds to the solvers' accuracy, and needs concave curves.
     """
-    if not _concave(slot):
+    if not is_concave(slot._model):
         raise ValueError("the paper's DSRA bound needs a ≤ 1: for coded MCSs, use the solution's upper_bound − utility")
     problem = problem_of(slot)
     # The fast search may stop with one end still far off, so the choices are taken just either side of its μ*.
-    over, under, _ = _bisect(problem, *_bracket(slot), 1e-12 * search(problem, 0.0)[3])
+    over, under, _ = _bisect(problem, *_bracket(slot), 1e-12 * search(problem, 0.0).price)
     if (over.choice[:, ROW] == under.choice[:, ROW]).all():
         return 0.0
     idle = (problem.options[OPTION_USER] < 0).any()  # an idle subchannel has no slope to use spare power on

@@ -7,15 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ofdma_agents.agent import Agent, Allocator, Situation
-from ofdma_agents.batches import one_slot, solve
+from ofdma_agents.batches import bought_at, one_slot, solve
 from ofdma_agents.scoring.task import Bounds, Scoring
 from ofdma_agents.seeds import Purpose, env_seeds
 from ofdma_agents.solvers._hindsight import as_one_slot, solve_budget, stack
-from ofdma_agents.solvers._solution import open_problem
-from ofdma_agents.solvers.kernels.entry import DISCRETE, PRICE, SHARED, choice_at
-from ofdma_agents.solvers.kernels.response import CHOSEN_POWER
-from ofdma_agents.solvers.kernels.steps import write_choice
-from ofdma_gym.kernels.model import Model
+from ofdma_agents.solvers.kernels.entry import DISCRETE, SHARED
+from ofdma_gym.kernels.model import POWER, SHARE, Model
 from ofdma_gym.simulation.batch import Simulation
 
 _CALIBRATION_CELLS = 2**15  # subchannels × users, over all the slots that the price is calibrated on
@@ -37,21 +34,17 @@ class PowerPrice(Allocator):
             training.advance()
         self._spends = training.prior.power * _CALIBRATION_SPENDS
         pooled = as_one_slot(stack([training.model]))
-        prices = [solve(pooled, np.array([n_slots * spend]), SHARED)[1][0, PRICE] for spend in self._spends]
+        prices = [solve(pooled, np.array([n_slots * spend]), SHARED).price.item() for spend in self._spends]
         self._log_prices = np.log(np.maximum(prices, 1e-100))
 
     def _allocate(self, situation: Situation) -> np.ndarray:
         model = situation.model
         log_spends = np.log(np.maximum(situation.even_split, self._spends[0]))
         prices = np.exp(np.interp(log_spends, np.log(self._spends), self._log_prices))
-        parts = np.zeros((*model.mean.shape[:2], 2, 4))
-        for i, available in enumerate(situation.available):
-            problem = open_problem(model, i, float(available))
-            choice, _ = choice_at(problem, float(prices[i]))
-            if situation.slots_left[i] > 1 and choice[:, CHOSEN_POWER].sum() <= available:
-                write_choice(problem, choice, parts[i])
-            else:
-                parts[i] = solve(one_slot(model, i), situation.available[i : i + 1], DISCRETE)[0][0]
+        parts = bought_at(model, situation.available, prices)
+        spent = (parts[..., SHARE] * parts[..., POWER]).sum(axis=(1, 2))
+        for i in np.flatnonzero((situation.slots_left <= 1) | (spent > situation.available)).tolist():
+            parts[i] = solve(one_slot(model, i), situation.available[i : i + 1], DISCRETE).parts[0]
         return parts
 
 
@@ -65,7 +58,7 @@ class BudgetScoring(Scoring):
 
     def bounds(self, slots: Sequence[Model], script: Any) -> Bounds:
         energy = self.simulation.prior.power * self.simulation.settings.horizon
-        return Bounds(self.for_each_episode(slots, lambda _, episode: solve_budget(episode, energy)[2]))
+        return Bounds(self.for_each_episode(slots, lambda _, episode: solve_budget(episode, energy).bound))
 
 
 SCORING = BudgetScoring

@@ -42,7 +42,7 @@ class ProportionalFair(Allocator):
         epsilon, horizon = self._simulation.task.keywords.epsilon, self._layout.horizon
         elapsed = np.maximum(horizon - situation.slots_left, 1)[:, None]
         averages = epsilon + (_served(situation, epsilon) - epsilon) * horizon / elapsed
-        return solve(_weighted(situation.model, averages), situation.even_split, EQUAL_POWER)[0]
+        return solve(_weighted(situation.model, averages), situation.even_split, EQUAL_POWER).parts
 
 
 class GradientDSRA(Allocator):
@@ -50,7 +50,7 @@ class GradientDSRA(Allocator):
 
     def _allocate(self, situation: Situation) -> np.ndarray:
         served = _served(situation, self._simulation.task.keywords.epsilon)
-        return solve(_weighted(situation.model, served), situation.even_split, DISCRETE)[0]
+        return solve(_weighted(situation.model, served), situation.even_split, DISCRETE).parts
 
 
 class FairScoring(Scoring):
@@ -70,7 +70,7 @@ class FairScoring(Scoring):
         # Goodput is averaged over the full horizon. For an episode that was cut short, that is the same as a larger ε.
         epsilon = task.keywords.epsilon * task.settings.horizon / len(slots)
         budgets = np.full(len(slots), task.power)
-        return Bounds(self.for_each_episode(slots, lambda _, episode: solve_fair(episode, budgets, epsilon)[3]))
+        return Bounds(self.for_each_episode(slots, lambda _, episode: solve_fair(episode, budgets, epsilon).bound))
 
     def against_bound(self, returns: np.ndarray, bounds: np.ndarray) -> dict[str, Ratio]:
         """A share of a sum of logarithms would depend on ε, so the figure is a ratio of geometric means."""

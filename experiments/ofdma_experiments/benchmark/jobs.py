@@ -13,10 +13,10 @@ from typing import Any
 from ofdma_agents import AGENT_NAMES
 from ofdma_agents.envs import known_id, scoring_env
 from ofdma_agents.names import standard_agents
-from ofdma_agents.runs import POLICY_FILE, RUN_FILE, Run, read_run
-from ofdma_agents.scoring.scorer import MAX_SLOTS
+from ofdma_agents.runs import POLICY_FILE, RUN_FILE, Run, foreign_references, read_run
+from ofdma_agents.scoring.stage import MAX_SLOTS
+from ofdma_experiments.benchmark.sources import local_sources
 from ofdma_experiments.tasks import Recipes, recipes_for
-from ofdma_experiments.training.folders import foreign_references
 from ofdma_experiments.training.plan import plan_run
 from ofdma_gym import ENV_IDS, checks
 
@@ -52,13 +52,12 @@ class Job:
         files = {f"trace/{Path(trace).name}": Path(trace)} if trace else {}
         if self.run or self.agent in AGENT_NAMES:
             return files
-        path, package = Path(self.agent), Path(re.split("[.:]", self.agent)[0] or "?")
+        path = Path(self.agent)
         if path.is_dir():
             return files | {f"agent/{name}": path / name for name in (RUN_FILE, POLICY_FILE) if (path / name).is_file()}
         if path.is_file():
             return files | {"agent.zip": path}
-        sources = [package.with_suffix(".py"), *sorted(package.rglob("*.py"))] if package.name.isidentifier() else []
-        return files | {f"modules/{source.as_posix()}": source for source in sources if source.is_file()}
+        return files | {f"modules/{source.as_posix()}": source for source in local_sources(self.agent)}
 
     @functools.cached_property
     def key(self) -> str:

@@ -31,8 +31,11 @@ interval: Student's t across training seeds, or else a bootstrap over episodes.
 
 def write_leaderboard(out: Path, results: Sequence[Row], errors: dict[str, str], protocol: dict[str, int]) -> Path:
     rows = summarise(results)
+    jobs = [
+        {name: value for name, value in result.items() if name != "files_read"} for result in results
+    ]  # local paths
     write_json(
-        out / "results.json", FORMAT_VERSION, {"protocol": protocol, "rows": rows, "failed": errors, "jobs": results}
+        out / "results.json", FORMAT_VERSION, {"protocol": protocol, "rows": rows, "failed": errors, "jobs": jobs}
     )
     write_atomically(out / "results.csv", as_csv(rows))
     tasks = {task: list(group) for task, group in itertools.groupby(rows, key=lambda row: row["task"])}

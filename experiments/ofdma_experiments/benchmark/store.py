@@ -8,6 +8,7 @@ from typing import Any
 from ofdma_agents.runs import read_json, write_atomically, write_json
 from ofdma_experiments.benchmark.executors import Outcomes
 from ofdma_experiments.benchmark.jobs import Job
+from ofdma_experiments.benchmark.sources import digest_of
 
 FORMAT_VERSION = 1
 
@@ -19,6 +20,11 @@ def read_result(path: Path) -> dict[str, Any]:
     return result
 
 
+def _is_current(result: dict[str, Any]) -> bool:
+    """Whether every file that the job's agent read is as it was."""
+    return all(digest_of(path) == digest for path, digest in result.get("files_read", {}).items())
+
+
 def complete(
     jobs: Sequence[Job], out: Path, execute: Callable[[Sequence[Job]], Outcomes], progress: Callable[[float], None]
 ) -> tuple[list[dict[str, Any]], dict[str, str]]:
@@ -26,6 +32,7 @@ def complete(
     (out / "jobs").mkdir(parents=True, exist_ok=True)
     paths = {job.key: out / "jobs" / f"{job.key}.json" for job in jobs}
     results = {key: read_result(path) for key, path in paths.items() if path.exists()}
+    results = {key: result for key, result in results.items() if _is_current(result)}
     pending, errors = [job for job in jobs if job.key not in results], {}
     if pending:
         with contextlib.closing(execute(pending)) as outcomes:

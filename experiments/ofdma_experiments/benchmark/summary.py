@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
+from ofdma_agents.scoring.intervals import across_seeds
 from ofdma_agents.tasks import built_in_scorings
 
 _FIGURES = (
@@ -23,7 +23,7 @@ _CAUSAL_BASELINES = tuple(name for scoring in built_in_scorings().values() for n
 
 
 def summarise(results: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Rows by task, best first. `x_low` to `x_high` is a 95% interval: over seeds if several, else over episodes."""
+    """Rows by task, best first. `x_low` to `x_high` is a 95% interval, over episodes and training seeds."""
     tasks: dict[str, dict[str, list[tuple[dict[str, Any], Any]]]] = {}
     for result in results:
         for score in result["scores"]:
@@ -60,16 +60,12 @@ def _row(
         "perfect_csi_bound": first["perfect_csi_bound"],
     }
     for name in _FIGURES:
-        row |= _estimate(name, [score[name] for score in scores], first["intervals"][name])
-    return row | _estimate(
-        "share_of_best", [ends and (s["utility"] - ends[0]) / (ends[1] - ends[0]) for s in scores], None
-    )
+        row |= _estimate(name, [score[name] for score in scores], [score["intervals"][name] for score in scores])
+    shares = [ends and (score["utility"] - ends[0]) / (ends[1] - ends[0]) for score in scores]
+    return row | _estimate("share_of_best", shares, [None] * len(shares))
 
 
-def _estimate(name: str, values: list[Any], interval: Sequence[float] | None) -> dict[str, float | None]:
-    mean = None if None in values else float(np.mean(values))
-    if mean is not None and len(values) > 1:
-        reach = float(stats.t.ppf(0.975, len(values) - 1) * np.std(values, ddof=1) / np.sqrt(len(values)))
-        interval = mean - reach, mean + reach
-    low, high = interval if interval and mean is not None else (None, None)
+def _estimate(name: str, values: list[Any], intervals: list[Any]) -> dict[str, float | None]:
+    mean, interval = (None, None) if None in values else across_seeds(values, intervals)
+    low, high = interval or (None, None)
     return {name: mean, f"{name}_low": low, f"{name}_high": high}

@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 from threadpoolctl import threadpool_limits
 
-from ofdma_agents import make_agent
+from ofdma_agents import AGENT_NAMES, make_agent
 from ofdma_agents.envs import scoring_env
 from ofdma_agents.runs import read_run, write_run
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
 from ofdma_agents.seeds import Purpose
 from ofdma_experiments.benchmark.jobs import PROTOCOL, Job
+from ofdma_experiments.benchmark.sources import recording_reads
 from ofdma_experiments.training.plan import package_versions
 
 _ONE_AT_A_TIME = threading.Lock()  # Stable-Baselines3 draws from process-wide generators
@@ -43,7 +44,11 @@ def do_job(job: Job, files: dict[str, bytes]) -> Outcome:
                 Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
                 Path(scratch, name).write_bytes(content)
             with _importable(Path(scratch, "modules")):
-                return _do(job, Path(scratch))
+                if job.run or job.agent in AGENT_NAMES:
+                    return _do(job, Path(scratch))
+                with recording_reads(job.agent, Path(scratch)) as digests:
+                    outcome = _do(job, Path(scratch))
+                return outcome._replace(result=outcome.result | {"files_read": digests})
     except (Exception, SystemExit) as error:  # a user's agent may fail in any way, and the other jobs must go on
         return failed(f"{type(error).__name__}: {error}")
 
@@ -66,7 +71,7 @@ def _do(job: Job, scratch: Path) -> Outcome:
         make = _scorer.__wrapped__ if "trace" in task.keywords else _scorer
         env, scorer = make(task.env_id, json.dumps(task.keywords | trace), job.slots)
         score = scorer.score(make_agent(agent, env, seed=PROTOCOL["evaluation_seed"], trust_zip=job.trust_zip))
-        bounds = {"bound": scorer.bound, "perfect_csi_bound": scorer.perfect_csi_bound}
+        bounds = {"bound": scorer.bound, "perfect_csi_bound": scorer.perfect_csi_bound, "plan": scorer.plan}
         result["scores"].append({"task": task.name, **bounds, **dataclasses.asdict(score)})
     if job.run:  # the stored run names the user's trace, not this worker's copy of it
         write_run(Path(agent), dataclasses.replace(run, keywords=job.run.keywords))

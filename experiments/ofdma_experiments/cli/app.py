@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ofdma_agents.scoring.scores import printable
-from ofdma_experiments.cli import learning, measuring
+from ofdma_experiments.cli import learning, measuring, sweeping
 
 app = typer.Typer(
     help="Train and score OFDMA schedulers against a proven optimum.",
@@ -17,12 +17,14 @@ app = typer.Typer(
 for command in (
     learning.quickstart,
     measuring.evaluate,
+    sweeping.sweep,
     learning.train,
     learning.benchmark,
     measuring.render,
     measuring.fit_mcs,
     measuring.reproduce,
     measuring.speed,
+    measuring.check_solvers,
 ):
     app.command()(command)
 

@@ -2,36 +2,55 @@
 
 import functools
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
+import gymnasium as gym
 import typer
 
 import ofdma_agents
-from ofdma_agents.envs import known_id, scoring_env
+from ofdma_agents.envs import known_id, scoring_env, simulation_of
 from ofdma_agents.extras import require, require_training
 from ofdma_agents.names import standard_agents
-from ofdma_agents.runs import Run
-from ofdma_agents.scoring.scorer import MAX_SLOTS
+from ofdma_agents.runs import Run, foreign_references
 from ofdma_agents.scoring.scores import printable
+from ofdma_agents.scoring.stage import MAX_SLOTS
 from ofdma_experiments.cli import options
 from ofdma_experiments.cli.options import DEFAULT_ID, progress_bar
-from ofdma_experiments.training.folders import check_free, foreign_references, fresh_folder, run_to_resume
+from ofdma_experiments.training.folders import check_free, run_to_resume
 from ofdma_experiments.training.plan import algorithm_name, as_options, plan_run
 from ofdma_gym import checks
+from ofdma_gym.simulation.batch import Simulation
 
+_FEW_SUBCHANNELS = 8  # up to here, one MLP for the whole slot can learn
 _QUICKSTART_STEPS = 300_000
 _QUICKSTART_SETTINGS = {"learning_rate": 5e-3, "max_grad_norm": 0.5}  # a short run has no time to recover from a slip
 
 Out = Annotated[Path | None, typer.Option(metavar="FOLDER", help="The run folder. [default: a new one under runs/]")]
 
 
-def _train(run: Run, folder: Path, overwrite: bool, resume: bool = False, tensorboard: bool = False) -> None:
+def _train(run: Run, folder: Path | str, overwrite: bool, resume: bool = False, tensorboard: bool = False) -> Path:
+    if isinstance(folder, Path) and not resume:
+        check_free(folder, overwrite)  # at once, and again when the folder is locked
     from ofdma_experiments.training import curve, loop
 
     with progress_bar("training") as progress:
-        loop.train(run, folder, resume=resume, overwrite=overwrite, tensorboard=tensorboard, progress=progress)
+        folder = loop.train(run, folder, resume=resume, overwrite=overwrite, tensorboard=tensorboard, progress=progress)
     curve.plot_curve(folder)
+    return folder
+
+
+def _point_to_subchannels(run: Run) -> None:
+    if run.policy != "mlp" or "through" in run.hyperparameters:
+        return
+    simulation = simulation_of(gym.make(run.env_id, **run.keywords))
+    if simulation.layout.n_subchannels > _FEW_SUBCHANNELS and type(simulation) is Simulation:
+        print(
+            f"One MLP for all {simulation.layout.n_subchannels} subchannels learns poorly. Add --through subchannels, "
+            "or use SubchannelVecEnv in Python, and the same algorithm shares its weights across them.",
+            file=sys.stderr,
+        )
 
 
 def quickstart(
@@ -48,9 +67,7 @@ def quickstart(
     require_training("training")
     checks.integer("slots", slots, 1, MAX_SLOTS)
     run = plan_run(DEFAULT_ID, {}, seed=seed, steps=steps, overrides=_QUICKSTART_SETTINGS)
-    folder = out or fresh_folder("quickstart")
-    check_free(folder, overwrite)
-    _train(run, folder, overwrite)
+    folder = _train(run, out or "quickstart", overwrite)
     agents = {"trained policy": folder} | {name: name for name in standard_agents(scoring_env(DEFAULT_ID, {}))}
     with progress_bar("scoring") as progress:
         report = ofdma_agents.evaluate(DEFAULT_ID, agents, slots=slots, progress=progress)
@@ -62,12 +79,17 @@ def train(
     env_id: Annotated[
         str | None, typer.Argument(metavar="[ID]", help=f"The environment. [default: {DEFAULT_ID}]")
     ] = None,
-    algo: Annotated[str | None, typer.Option(help="ppo, a2c, sac, td3 or module:Class. [default: the task's]")] = None,
+    algo: Annotated[
+        str | None, typer.Option(help="ppo, a2c, sac, td3, dqn or module:Class. [default: the task's]")
+    ] = None,
     policy: Annotated[
         str | None, typer.Option(help="shared, mlp, one of the task's own, or module:Class. [default: the task's]")
     ] = None,
     through: Annotated[
-        str | None, typer.Option(help="weights: the policy weights the users, and a solver allocates.")
+        str | None,
+        typer.Option(
+            help="subchannels: each is an env. weights: the policy weights the users, and a solver allocates."
+        ),
     ] = None,
     steps: Annotated[int | None, typer.Option(help="Slots to train on. [default: tuned for the ID]")] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed. [default: 0]")] = None,
@@ -109,12 +131,10 @@ def train(
         run = run_to_resume(out, asked | {"seed": seed, "keywords": keywords, "hyperparameters": overrides})
     else:
         run = plan_run(env_id or DEFAULT_ID, keywords, algo, policy, seed or 0, steps, overrides, through)
-        out = out or fresh_folder(
-            "-".join(filter(None, [run.env_id, through, run.policy, run.algorithm, f"seed{run.seed}"]))
-        )
-        check_free(out, overwrite)
-    if run.cpu_seconds is None:
-        _train(run, out, overwrite, resume, tensorboard)
+        _point_to_subchannels(run)
+    if out is None or run.cpu_seconds is None:
+        name = "-".join(filter(None, [run.env_id, through, run.policy, run.algorithm, f"seed{run.seed}"]))
+        out = _train(run, out or name, overwrite, resume, tensorboard)
     scoring = ["ofdma-gym", "evaluate", run.env_id, "--agent", str(out.absolute()), *as_options("--set", run.keywords)]
     scoring += ["--trust-zip"] if foreign_references(run.algorithm, run.policy, run.hyperparameters) else []
     print(printable(f"The run in {out} is finished. Score it with: {shlex.join(scoring)}"))

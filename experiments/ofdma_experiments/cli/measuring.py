@@ -12,7 +12,7 @@ import ofdma_agents
 from ofdma_agents.scoring.scores import printable
 from ofdma_experiments.cli import options
 from ofdma_experiments.cli.options import DEFAULT_ID, progress_bar
-from ofdma_gym import MCSTable
+from ofdma_gym import MCSTable, checks
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Seed = Annotated[int, typer.Option(help="Picks the evaluation episodes.")]
@@ -128,3 +128,24 @@ def speed(
     with contextlib.redirect_stdout(sys.stderr), progress_bar("timing") as progress:
         rows = timings.measure(quick, progress)
     print(json.dumps([row._asdict() for row in rows], indent=2) if as_json else timings.table(rows))
+
+
+def check_solvers(
+    slots: Annotated[int, typer.Option(help="Random slots to solve.")] = 10_000,
+    first: Annotated[int, typer.Option(help="The number of the first, which is its seed.")] = 0,
+) -> None:
+    """Try the solvers' claims on random slots of every family, and count any that fail.
+
+    Example: ofdma-gym check-solvers --slots 1000000
+    """
+    from ofdma_experiments.checking import sweep
+
+    with progress_bar("checking") as progress:
+        findings = sweep(checks.integer("first", first, 0, 2**62), checks.integer("slots", slots, 1, 10**10), progress)
+    print(f"{'claim':48} {'slots':>12} {'failed':>8}")
+    for claim, count in findings.checked.items():
+        print(f"{claim:48} {count:12,} {findings.failed[claim]:8,}")
+    for example in findings.examples:
+        print(example)
+    if findings.failed.total():
+        raise ValueError(f"{findings.failed.total()} checks failed: please report this as a bug")

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ofdma_agents.solvers._solution import problem_of
 from ofdma_agents.solvers.kernels.entry import choice_at, price_options
 from ofdma_agents.solvers.kernels.response import CHOSEN_POWER, ROW
+from ofdma_agents.solvers.problems import problem_of
 from ofdma_experiments.reproduce.figures import Axis, Figure, Panel, Row
 from ofdma_experiments.reproduce.sampling import Sampler, draw
 
@@ -19,7 +19,7 @@ def _best_powers(sampler: Sampler, prices: Sequence[float]) -> Iterator[Row]:
     problem = problem_of(draw(1).slot(0))  # its first options are the MCSs of subchannel 0's strongest user
     no_floors = np.full(len(problem.starts) - 1, -np.inf)
     for price in prices:
-        powers = price_options(problem, price, no_floors)[:, 0]
+        powers = price_options(problem, price, no_floors).power
         yield {column: powers[mcs] for column, mcs in _SCHEMES.items()}
 
 

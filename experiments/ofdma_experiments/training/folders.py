@@ -1,26 +1,62 @@
 """Where a run goes. No run is overwritten unasked."""
 
+import contextlib
 import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ofdma_agents.runs import RUN_FILE, Run, is_from_safe_package, read_run
+from filelock import FileLock, Timeout
+
+from ofdma_agents.runs import RUN_FILE, Run, foreign_references, read_run
+
+_LOCK_FILE = ".lock"
 
 
 def fresh_folder(name: str) -> Path:
-    """runs/name, or the first of runs/name-2, runs/name-3, ... that does not exist."""
+    """Make runs/name, or the first of runs/name-2, runs/name-3, ... that does not exist. No other run can get it."""
     name = re.sub(r"[^\w.-]", "-", name)  # a class is named with a colon, which Windows does not allow
-    candidates = (Path("runs", name if number == 1 else f"{name}-{number}") for number in itertools.count(1))
-    return next(folder for folder in candidates if not folder.exists())
+    Path("runs").mkdir(exist_ok=True)
+    numbers = itertools.count(2)
+    folder = Path("runs", name)
+    while True:
+        try:
+            folder.mkdir()
+            return folder
+        except FileExistsError:
+            folder = Path("runs", f"{name}-{next(numbers)}")
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file, and a run needs a folder")
-    if not overwrite and folder.is_dir() and any(folder.iterdir()):
+    if not overwrite and folder.is_dir() and not all(map(_is_leftover, folder.iterdir())):
         holds = "holds a run" if (folder / RUN_FILE).exists() else "is not empty"
         raise ValueError(f"{folder} {holds}: choose another --out, or pass --overwrite")
+
+
+def _is_leftover(path: Path) -> bool:
+    """Whether a run that never started left this behind."""
+    if path.name == RUN_FILE:
+        return path.stat().st_size == 0
+    return path.name == _LOCK_FILE or (path.name.lstrip(".").startswith(f"{RUN_FILE}.") and path.suffix == ".tmp")
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system lets go of the lock when its process ends, however that happens."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / _LOCK_FILE, timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise ValueError(f"another run is training in {folder}: wait for it, or choose another --out") from None
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):  # Windows keeps an open file, and filelock then removes it
+            (folder / _LOCK_FILE).unlink()
+        lock.release()
 
 
 def run_to_resume(folder: Path, asked: dict[str, object]) -> Run:
@@ -45,17 +81,3 @@ def _require_consent(folder: Path, run: Run, asked: dict[str, object]) -> None:
             f"resuming {folder} would import {', '.join(unnamed)}, which runs its code. If you trust it, repeat the "
             f"option that names it. The run was started with: {run.command}"
         )
-
-
-def foreign_references(*values: object) -> set[str]:
-    """The classes and functions that these settings name, but for those of our own libraries."""
-    return {name for name in _references_in(list(values)) if not is_from_safe_package(name)}
-
-
-def _references_in(value: object) -> Iterator[str]:
-    """All text of the form module:name, at any depth."""
-    if isinstance(value, str) and all(part.isidentifier() for part in value.replace(":", ".", 1).split(".")):
-        yield from [value] if ":" in value else []
-    elif isinstance(value, dict | list):
-        for part in value.values() if isinstance(value, dict) else value:
-            yield from _references_in(part)

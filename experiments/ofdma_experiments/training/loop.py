@@ -18,11 +18,13 @@ from threadpoolctl import threadpool_limits
 from ofdma_agents import runs
 from ofdma_agents.envs import simulation_of
 from ofdma_agents.runs import Run
+from ofdma_agents.sb3.building import build
 from ofdma_agents.sb3.loading import PolicyAgent
 from ofdma_agents.sb3.views import view_of
 from ofdma_experiments.tables import as_csv
 from ofdma_experiments.tasks import recipes_for
 from ofdma_experiments.training import model as models
+from ofdma_experiments.training.folders import check_free, fresh_folder, locked
 from ofdma_experiments.training.plan import package_versions
 
 _CHECKPOINT_SECONDS = 30.0
@@ -30,59 +32,79 @@ _CHECKPOINT_SECONDS = 30.0
 
 def train(
     run: Run,
-    folder: Path,
+    folder: Path | str,
     *,
     resume: bool = False,
     overwrite: bool = False,
     tensorboard: bool = False,
     progress: Callable[[float], None] | None = None,
-) -> None:
-    """An earlier run in the folder is continued from its last checkpoint, replaced, or else an error."""
+) -> Path:
+    """Train into `folder`, or if that is text, into a new one under runs/ with such a name. Returns the folder.
+
+    An earlier run in it is continued from its last checkpoint, replaced, or else an error.
+    """
     torch.set_num_threads(1)  # the networks are too small to gain from more, and results then depend on no core count
     with threadpool_limits(1):
-        checkpoint = folder / runs.CHECKPOINT_FILE
-        tensors, notes = runs.read_tensors(checkpoint) if resume and checkpoint.exists() else ({}, {})
-        model = models.build(run, notes.get("steps", 0))
-        if tensors:
-            models.restore(model, tensors)
-            model.num_timesteps = notes["steps"]
-            if isinstance(model, OffPolicyAlgorithm):  # the replay buffer is not stored, so it is filled again
-                model.learning_starts += model.num_timesteps
-        recorder = _Recorder(model, run, folder, notes, progress)
+        model, notes = _restored(run, Path(folder) / runs.CHECKPOINT_FILE) if resume else (build(run, 0), {})
+        recorder = _Recorder(model, run, notes, progress)
 
-        # Nothing in the folder is touched until all settings have been accepted.
-        folder.mkdir(parents=True, exist_ok=True)
-        if not resume:
-            (folder / runs.RUN_FILE).touch(exist_ok=overwrite)  # of two runs that start together, only one gets it
-            for name in (runs.POLICY_FILE, runs.CHECKPOINT_FILE, runs.LOG_FILE):
-                (folder / name).unlink(missing_ok=True)
-        run = dataclasses.replace(run, versions=package_versions(), cpu_seconds=None)
-        runs.write_run(folder, run)
-        model.set_logger(Logger(None, [TensorBoardOutputFormat(str(folder / "tensorboard"))] if tensorboard else []))
-        try:
-            model.learn(run.steps - model.num_timesteps, recorder, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
-            recorder.log()
-        finally:
-            model.logger.close()
-        n_mcs = simulation_of(model.env).layout.n_mcs
-        runs.write_tensors(folder / runs.POLICY_FILE, models.policy_tensors(model), {"n_mcs": n_mcs})
-        runs.write_run(folder, dataclasses.replace(run, cpu_seconds=round(recorder.cpu_seconds, 1)))
-        checkpoint.unlink(missing_ok=True)
+        # Nothing on disk is touched until all settings have been accepted.
+        recorder.folder = folder = fresh_folder(folder) if isinstance(folder, str) else folder
+        with locked(folder):
+            check_free(folder, overwrite or resume)
+            run = dataclasses.replace(run, versions=package_versions(), cpu_seconds=None)
+            _begin(run, folder, resume)
+            formats = [TensorBoardOutputFormat(str(folder / "tensorboard"))] if tensorboard else []
+            model.set_logger(Logger(None, [*formats]))
+            try:
+                model.learn(run.steps - model.num_timesteps, recorder, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+                recorder.log()
+            finally:
+                model.logger.close()
+            n_mcs = simulation_of(model.env).layout.n_mcs
+            runs.write_tensors(folder / runs.POLICY_FILE, models.policy_tensors(model), {"n_mcs": n_mcs})
+            runs.write_run(folder, dataclasses.replace(run, cpu_seconds=round(recorder.cpu_seconds, 1)))
+            (folder / runs.CHECKPOINT_FILE).unlink(missing_ok=True)
+    return folder
+
+
+def _restored(run: Run, checkpoint: Path) -> tuple[BaseAlgorithm, dict[str, Any]]:
+    """The model as the checkpoint has it, if there is one, and the checkpoint's notes."""
+    if not checkpoint.exists():
+        return build(run, 0), {}
+    tensors, notes = runs.read_tensors(checkpoint)
+    model = build(run, notes["steps"])
+    models.restore(model, tensors)
+    model.num_timesteps = notes["steps"]
+    if isinstance(model, OffPolicyAlgorithm):  # the replay buffer is not stored, so it is filled again
+        model.learning_starts += model.num_timesteps
+    return model, notes
+
+
+def _begin(run: Run, folder: Path, resume: bool) -> None:
+    """The new description is written before an old run is deleted, so that a full disk loses nothing."""
+    waiting = f".{runs.RUN_FILE}.new.tmp"
+    runs.write_run(folder, run, waiting)
+    if not resume:
+        for name in (runs.POLICY_FILE, runs.CHECKPOINT_FILE, runs.LOG_FILE):
+            (folder / name).unlink(missing_ok=True)
+    (folder / waiting).replace(folder / runs.RUN_FILE)
 
 
 class _Recorder(BaseCallback):
     """Between rollouts, scores the policy on validation episodes and writes a checkpoint."""
 
+    folder: Path
+
     def __init__(
         self,
         model: BaseAlgorithm,
         run: Run,
-        folder: Path,
         notes: dict[str, Any],
         progress: Callable[[float], None] | None,
     ) -> None:
         super().__init__()
-        self.model, self._run, self._folder, self._progress = model, run, folder, progress
+        self.model, self._run, self._progress = model, run, progress
         env = gym.make(run.env_id, disable_env_checker=True, **run.keywords)
         self._validation = recipes_for(run.env_id, simulation_of(env).layout.task).validation
         self._scorer = models.validation(env)
@@ -102,7 +124,7 @@ class _Recorder(BaseCallback):
             self.log()
         if is_due or time.monotonic() - self._saved_at > _CHECKPOINT_SECONDS:
             notes = {"steps": steps, "cpu_seconds": self.cpu_seconds, "rows": self._rows}
-            models.save_checkpoint(self._folder / runs.CHECKPOINT_FILE, self.model, notes)
+            models.save_checkpoint(self.folder / runs.CHECKPOINT_FILE, self.model, notes)
             self._saved_at = time.monotonic()
 
     def _on_step(self) -> bool:
@@ -122,7 +144,7 @@ class _Recorder(BaseCallback):
                 row["perfect_csi_bound"] = scorer.perfect_csi_bound
         row["equal_power"] = scorer.mean(scorer.equal_power.utility)
         self._rows.append(row)
-        runs.write_atomically(self._folder / runs.LOG_FILE, as_csv(self._rows))
+        runs.write_atomically(self.folder / runs.LOG_FILE, as_csv(self._rows))
         for name in row.keys() & {"utility", "regret"}:
             self.model.logger.record(f"validation/{name}", row[name])
         self.model.logger.dump(self.model.num_timesteps)

@@ -45,6 +45,12 @@ def plan_run(
             checks.integer(name, value, 1, 2**31)
         elif name in _RATES:
             checks.number(name, value, 0, 1e6)
+    if policy != "mlp" and ":" not in policy and isinstance(settings.get("policy_kwargs"), dict):
+        from ofdma_agents.sb3.options import without_unused
+
+        settings["policy_kwargs"] = without_unused(settings["policy_kwargs"])  # a run records only what was built
+        if "policy_kwargs" in (overrides or {}):
+            overrides = {**(overrides or {}), "policy_kwargs": settings["policy_kwargs"]}
     if missing := [name for name in ("steps", "n_envs") if name not in settings]:
         raise ValueError(f"the settings of {policy} with {algorithm} lack {' and '.join(missing)}")
     default_steps = settings.pop("steps")
@@ -70,6 +76,8 @@ def _learner(
     """The algorithm, the policy and their settings. A user's class gets those of the nearest of its base classes."""
     tables = recipes.settings(through)
     algorithms = dict.fromkeys(name for table in tables.values() for name in table)
+    if algorithm == "dqn" and algorithm not in algorithms:
+        raise ValueError("dqn needs Discrete actions, which one subchannel has: add --through subchannels")
     tuned_algorithm = algorithm and _tuned_algorithm(algorithm, list(algorithms))
     if policy is None:
         suits = is_box and (tuned_algorithm or recipes.algorithm) in tables.get(recipes.policy, {})

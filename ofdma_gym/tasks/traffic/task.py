@@ -133,7 +133,8 @@ class TrafficTask(Task):
         service = self.unit_bits * outcome.paid.ravel()
         paid = queues.advance(self.script, self.rules, self.queues, self.now, service)
         self.paid_bits = paid.reshape(self.n_envs, self.n_users)
-        reward = np.add.reduce(self.paid_bits * self.rules.value, axis=1) / (self.n_subchannels * self.unit_bits)
+        self.reward_by_user = self.paid_bits * self.rules.value / (self.n_subchannels * self.unit_bits)
+        reward = np.add.reduce(self.reward_by_user, axis=1)
         return reward, reward.copy()
 
     def state(self) -> dict[str, np.ndarray]:

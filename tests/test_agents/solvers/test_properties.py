@@ -3,10 +3,10 @@ import pytest
 
 from ofdma_agents import solvers
 from ofdma_agents.solvers import brute_force, csra, dsra, exact_dsra
-from ofdma_agents.solvers._solution import problem_of
 from ofdma_agents.solvers.kernels.entry import choice_at
 from ofdma_agents.solvers.kernels.response import CHOSEN_POWER
 from ofdma_agents.solvers.kernels.steps import search
+from ofdma_agents.solvers.problems import problem_of
 from ofdma_gym import MCSTable, RicianBelief, SampledBelief, Slot
 from ofdma_gym.utilities import Goodput
 from slots import CODED, UTILITIES, is_discrete, paper_slot, random_slot
@@ -75,7 +75,7 @@ def test_exact_dsra_proves_default_slots():
 @pytest.mark.parametrize("variance", [0.0, 1 / 4.2])
 def test_the_search_needs_few_prices(variance):
     rng = np.random.default_rng(4)
-    counts = [search(problem_of(paper_slot(rng, variance)), 0.0)[5] for _ in range(200)]
+    counts = [search(problem_of(paper_slot(rng, variance)), 0.0).n_prices for _ in range(200)]
     assert np.mean(counts) < 4.6
     assert max(counts) <= 8
 

@@ -1,6 +1,7 @@
 """The power that maximises f(p) − μ·p for one option."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,18 @@ from ofdma_gym.kernels.curves import curve
 from ofdma_gym.kernels.jit import hot, inlined, inner, spliced
 from ofdma_gym.kernels.model import CAPACITY, GOODPUT, Link, Model
 
-# A power p, f(p), dp/d(log μ), and a proven ceiling on V(μ). The ceiling is f(p) − μ·p to within rounding, unless
-# the search stopped early because it had proved V(μ) to be under the `floor` that it was given.
-Best = tuple[float, float, float, float]
 
+class Best(NamedTuple):
+    power: float
+    value: float  # f(power)
+    response: float  # d(power)/d(log μ)
+    # Proven to be at least V(μ). It is value − μ·power to within rounding, unless the search stopped early because it
+    # had proved V(μ) to be under the `floor` that it was given.
+    ceiling: float
+
+
+_AT, _VALUE, _SLOPE, _RESERVE = range(4)  # what `_subdivide` keeps of a point: its power, and the curve there
+_MAX_NEWTON_STEPS = 200  # enough to halve any bracket of floats down to rounding
 _TOLERANCE = 1e-11  # of what the power costs, or of what the whole budget would if that is less
 _MAX_POINTS = 3000  # most maxima are proven with under 200
 
@@ -42,7 +51,7 @@ def _first_guess(model: Model, link: Link, options: np.ndarray, row: int, price:
     top = options[TOP_PRICE, row]
     if model.kind >= CAPACITY:
         return link.weight * (1 / price - 1 / top)
-    if link.a > 1:  # a code's top price already holds its threshold
+    if link.a > 1:  # span ÷ top is where the tangent from the origin reaches the full rate
         return 1.2 * options[SPAN, row] / top
     # For goodput, were the gain to follow the gamma law that has its mean and its variance.
     spread = 1 - (link.mean / (link.mean + link.variance)) ** 2
@@ -63,7 +72,7 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
     high_value, high_slope = base + options[SPAN, row], 0.0
     power = min(_first_guess(model, link, options, row, price), high)
     best_power, best_value, bound = 0.0, base, math.inf
-    for _ in range(200):
+    for _ in range(_MAX_NEWTON_STEPS):
         value, slope, bend, _reserve = curve(model, link, power)
         if value - price * power > best_value - price * best_power:
             best_power, best_value = power, value
@@ -79,7 +88,7 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
             options[SEEN_POWER, row], options[SEEN_RESPONSE, row] = power, response
             left = abs((slope - price) * step)  # twice what one more step would gain
             if left <= _TOLERANCE * price * min(power, budget) or abs(slope - price) <= 1e-15 * price:
-                return power, value, response, max(value - price * power + (left if response < 0 else 0.0), base)
+                return Best(power, value, response, max(value - price * power + (left if response < 0 else 0.0), base))
         bound = max(high_value - high_slope * (high - low) - price * low, base)
         if floor > -math.inf:
             bound = min(bound, ceiling(options, row, price))
@@ -92,15 +101,18 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
     if not concave:  # what is proven here is sharper than the chord through the last tangent
         options[SEEN_PRICE, row], options[SEEN_WORTH, row] = price, bound
         options[SEEN_POWER, row], options[SEEN_RESPONSE, row] = power, 0.0
-    return best_power, best_value, 0.0, bound
+    return Best(best_power, best_value, 0.0, bound)
 
 
 @hot
 def _interval_ceiling(points: np.ndarray, left: int, right: int, price: float) -> float:
-    """The most that f(p) − μ·p can be between two points (p, f, f′, reserve). f′ gains only from the reserve."""
-    width, rise = points[right, 0] - points[left, 0], max(points[left, 3] - points[right, 3], 0.0)
-    at_left, at_right = points[left, 1] - price * points[left, 0], points[right, 1] - price * points[right, 0]
-    up, down = points[left, 2] + rise - price, price - points[right, 2] + rise
+    """The most that f(p) − μ·p can be between two points. f′ gains only from the reserve."""
+    width, rise = points[right, _AT] - points[left, _AT], max(points[left, _RESERVE] - points[right, _RESERVE], 0.0)
+    at_left, at_right = (
+        points[left, _VALUE] - price * points[left, _AT],
+        points[right, _VALUE] - price * points[right, _AT],
+    )
+    up, down = points[left, _SLOPE] + rise - price, price - points[right, _SLOPE] + rise
     if up <= 0 or down <= 0:
         return max(at_left, at_right)
     roof = (down * at_left + up * at_right + up * down * width) / (up + down)
@@ -115,9 +127,9 @@ def _subdivide(model: Model, link: Link, price: float, floor: float, budget: flo
     neighbour[0] = 1
     best_power, best_value, response, left, bound = low, -math.inf, 0.0, 0, math.inf
     for i in range(_MAX_POINTS):
-        power = low if i == 0 else high if i == 1 else (points[left, 0] + points[neighbour[left], 0]) / 2
+        power = low if i == 0 else high if i == 1 else (points[left, _AT] + points[neighbour[left], _AT]) / 2
         value, slope, bend, reserve = curve(model, link, power)
-        points[i, 0], points[i, 1], points[i, 2], points[i, 3] = power, value, slope, reserve
+        points[i, _AT], points[i, _VALUE], points[i, _SLOPE], points[i, _RESERVE] = power, value, slope, reserve
         if value - price * power > best_value - price * best_power:
             best_power, best_value = power, value
             response = slope / bend if i > 1 and bend < 0 else 0.0
@@ -136,7 +148,7 @@ def _subdivide(model: Model, link: Link, price: float, floor: float, budget: flo
         precision = max(_TOLERANCE * price * min(high, budget), 1e-15 * abs(best_value))
         if bound <= max(floor, worth + precision):
             break
-    return best_power, best_value, response, bound
+    return Best(best_power, best_value, response, bound)
 
 
 @spliced
@@ -154,12 +166,21 @@ def best_power(
     """The best power from `low` to `high`."""
     base = options[BASE, row]
     if low == 0 and price >= options[TOP_PRICE, row]:
-        return 0.0, base, 0.0, base
+        return Best(0.0, base, 0.0, base)
     # Coded goodput under a Rician belief is S-shaped: see docs/solvers.md.
     one_peak = is_concave(model, link) or (model.kind == GOODPUT and model.samples.shape[2] == 0)
-    if one_peak and low == 0 and high == math.inf:
-        return _climb(model, link, options, row, price, floor, budget)
+    if one_peak and low == 0:
+        best = _climb(model, link, options, row, price, floor, budget)
+        if best.power <= high:
+            return best
+        if best.ceiling <= floor:  # the climb stopped short of the peak
+            return Best(0.0, base, 0.0, best.ceiling)
+        # The peak is out of reach, and there is no other, so the best is at one end.
+        value = curve(model, link, high).value
+        return (
+            Best(high, value, 0.0, value - price * high) if value - price * high > base else Best(0.0, base, 0.0, base)
+        )
     best = _subdivide(model, link, price, floor, budget, low, min(high, low + options[SPAN, row] / price))
     if low == 0 and high == math.inf:
-        options[SEEN_PRICE, row], options[SEEN_WORTH, row] = price, best[3]
+        options[SEEN_PRICE, row], options[SEEN_WORTH, row] = price, best.ceiling
     return best

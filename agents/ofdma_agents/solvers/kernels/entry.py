@@ -1,20 +1,42 @@
 """The kernels that the solvers call, each over many slots, options or allocations at once."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ofdma_agents.solvers.kernels.best_power import best_power
 from ofdma_agents.solvers.kernels.options import ceiling, list_options, option_link
 from ofdma_agents.solvers.kernels.price_search import search
-from ofdma_agents.solvers.kernels.response import ROW, Problem, respond
-from ofdma_agents.solvers.kernels.rounding import choose_option, fixed_to, round_off, share_time, write_choice
+from ofdma_agents.solvers.kernels.repacking import WORTH_REPACKING, repack
+from ofdma_agents.solvers.kernels.response import LEAST, MOST, ROW, VALUE, Problem, respond
+from ofdma_agents.solvers.kernels.rounding import (
+    all_concave,
+    choose_option,
+    fixed_to,
+    round_off,
+    share_time,
+    write_choice,
+)
 from ofdma_gym.kernels.curves import curve
-from ofdma_gym.kernels.jit import kernel
+from ofdma_gym.kernels.jit import kernel, spliced
 from ofdma_gym.kernels.model import Model
 
 SHARED, DISCRETE, EQUAL_POWER = range(3)  # what `solve_slots` computes
 UTILITY, BOUND, PRICE = range(3)  # the columns of its totals
+
+
+@spliced
+def _without_sharing(
+    problem: Problem, over: np.ndarray, under: np.ndarray, price: float, bound: float, singly: bool
+) -> np.ndarray:
+    choice, utility = round_off(problem, over, under, price, singly), 0.0
+    if not all_concave(problem.model):
+        for n in range(len(choice)):
+            utility += choice[n, VALUE]
+        if bound - utility > WORTH_REPACKING * abs(bound):
+            repack(problem, choice)
+    return choice
 
 
 @kernel
@@ -31,12 +53,21 @@ def solve_slots(
                 choose_option(problem, choice, n, budgets[slot] / len(choice))
             totals[slot, UTILITY] = write_choice(problem, choice, parts[slot])
             continue
-        over, under, weight, price, bound, _ = search(problem, 0.0)
-        totals[slot, BOUND], totals[slot, PRICE] = bound, price
+        found = search(problem, 0.0)
+        totals[slot, BOUND], totals[slot, PRICE] = found.bound, found.price
         if method == SHARED:
-            totals[slot, UTILITY] = share_time(problem, over, under, weight, parts[slot])
+            totals[slot, UTILITY] = share_time(problem, found.over, found.under, found.weight, parts[slot])
         else:
-            totals[slot, UTILITY] = round_off(problem, over, under, price, False, parts[slot])
+            choice = _without_sharing(problem, found.over, found.under, found.price, found.bound, False)
+            totals[slot, UTILITY] = write_choice(problem, choice, parts[slot])
+
+
+@kernel
+def rounded(
+    problem: Problem, over: np.ndarray, under: np.ndarray, price: float, bound: float, singly: bool
+) -> np.ndarray:
+    """A choice that keeps to the budget, from two that bracket it. With codes, one far from `bound` is repacked."""
+    return _without_sharing(problem, over, under, price, bound, singly)
 
 
 @kernel
@@ -46,30 +77,38 @@ def choice_at(problem: Problem, price: float) -> tuple[np.ndarray, float]:
     return choice, respond(problem, price, choice, choice, np.empty(problem.options.shape[1])).bound
 
 
+class Priced(NamedTuple):
+    """Each array has an entry for each option."""
+
+    power: np.ndarray  # the best
+    ceiling: np.ndarray  # on the option's worth
+
+
 @kernel
-def price_options(problem: Problem, price: float, floors: np.ndarray) -> np.ndarray:
-    """Each option's best power and a ceiling on its worth: (options, 2). Exact above its subchannel's floor."""
-    options = problem.options
-    priced = np.zeros((options.shape[1], 2))
+def price_options(problem: Problem, price: float, floors: np.ndarray) -> Priced:
+    """Both are exact for an option that is worth more than its subchannel's floor."""
+    model, options, limits = problem.model, problem.options, problem.power_limits
+    priced = Priced(np.zeros(options.shape[1]), np.zeros(options.shape[1]))
     for n in range(len(floors)):
+        low, high = (limits[n, LEAST], limits[n, MOST]) if len(limits) else (0.0, math.inf)
         for row in range(problem.starts[n], problem.starts[n + 1]):
-            priced[row, 1] = ceiling(options, row, price)
-            if priced[row, 1] > floors[n]:
-                link = option_link(problem.model, problem.slot, n, options, row)
-                best = best_power(problem.model, link, options, row, price, floors[n], problem.budget, 0.0, math.inf)
-                priced[row, 0], priced[row, 1] = best[0], best[3]
+            priced.ceiling[row] = ceiling(options, row, price)
+            if priced.ceiling[row] > floors[n]:
+                link = option_link(model, problem.slot, n, options, row)
+                best = best_power(model, link, options, row, price, floors[n], problem.budget, low, high)
+                priced.power[row], priced.ceiling[row] = best.power, best.ceiling
     return priced
 
 
 @kernel
-def option_curves(problem: Problem, power: float) -> np.ndarray:
-    """Each option's f and f′ at one power: (options, 2)."""
-    curves = np.empty((problem.options.shape[1], 2))
+def option_slopes(problem: Problem, power: float) -> np.ndarray:
+    """Each option's f′ at one power."""
+    slopes = np.empty(problem.options.shape[1])
     for n in range(len(problem.starts) - 1):
         for row in range(problem.starts[n], problem.starts[n + 1]):
             link = option_link(problem.model, problem.slot, n, problem.options, row)
-            curves[row, 0], curves[row, 1], _, _ = curve(problem.model, link, power)
-    return curves
+            slopes[row] = curve(problem.model, link, power).slope
+    return slopes
 
 
 @kernel
@@ -79,5 +118,5 @@ def assignment_bounds(problem: Problem, assignments: np.ndarray) -> np.ndarray:
     for i in range(len(assignments)):
         for n in range(len(choice)):
             choice[n, ROW] = assignments[i, n]
-        bounds[i] = search(fixed_to(problem, choice), 0.0)[4]
+        bounds[i] = search(fixed_to(problem, choice), 0.0).bound
     return bounds

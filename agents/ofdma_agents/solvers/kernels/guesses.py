@@ -8,6 +8,12 @@ from ofdma_agents.solvers.kernels.options import OPTION_USER, SEEN_RESPONSE, TOP
 from ofdma_agents.solvers.kernels.response import CHOSEN_POWER, ROW, VALUE, Problem, Response, value_of
 from ofdma_gym.kernels.jit import hot, inlined
 
+_SAMPLED_SUBCHANNELS = 21  # for the first price. More would cost more time than the better guess saves.
+_REACH = 0.3  # the first price is the slope between this much under an even split and this much over it
+_OVERSHOOT = 1.001  # a step that is a little long gets a price on the far side of the best one
+_HALVINGS = 40  # of the bracket, on a model of the spending that costs no evaluation of a curve
+_SWITCH_PRICE, _SWITCH_JUMP = range(2)  # the columns of `switches`
+
 
 @hot
 def first_price(problem: Problem) -> float:
@@ -16,7 +22,7 @@ def first_price(problem: Problem) -> float:
     even, gained, tried, top = problem.budget / n_subchannels, 0.0, 0, 0.0
     for row in range(options.shape[1]):
         top = max(top, options[TOP_PRICE, row])
-    for n in range(0, n_subchannels, 1 + n_subchannels // 21):
+    for n in range(0, n_subchannels, 1 + n_subchannels // _SAMPLED_SUBCHANNELS):
         steepest = starts[n]
         for row in range(starts[n], starts[n + 1]):
             if options[TOP_PRICE, row] > options[TOP_PRICE, steepest]:
@@ -24,11 +30,11 @@ def first_price(problem: Problem) -> float:
         less = more = -math.inf
         for row in range(starts[n], starts[n + 1]):
             if options[OPTION_USER, row] == options[OPTION_USER, steepest] and most_at(options, row, even) > less:
-                less = max(less, value_of(problem, n, 1.0 * row, 0.7 * even))
-                more = max(more, value_of(problem, n, 1.0 * row, 1.3 * even))
+                less = max(less, value_of(problem, n, 1.0 * row, (1 - _REACH) * even))
+                more = max(more, value_of(problem, n, 1.0 * row, (1 + _REACH) * even))
         gained += more - less
         tried += 1
-    guess = gained / (0.6 * even * tried)
+    guess = gained / (2 * _REACH * even * tried)
     return guess if 1e-12 * top < guess < top else top
 
 
@@ -38,8 +44,7 @@ def outward(last: Response, budget: float, damping: float, longest: float) -> fl
     step = -longest
     if last.spent > 0:
         step = math.log(last.spent / budget) / max(-last.sensitivity / last.spent, damping)
-    # Aiming a little long gets a price on the far side.
-    return last.price * math.exp(min(max(step * 1.001 + math.copysign(1e-15, step), -longest), longest))
+    return last.price * math.exp(min(max(step * _OVERSHOOT + math.copysign(1e-15, step), -longest), longest))
 
 
 @inlined
@@ -68,7 +73,7 @@ def list_switches(
                 if more > less:
                     gained = value_of(problem, n, over[n, ROW], more) - value_of(problem, n, under[n, ROW], less)
                     price, jump = min(max(gained / (more - less), low), high), more - less
-            switches[count, 0], switches[count, 1] = price, jump
+            switches[count, _SWITCH_PRICE], switches[count, _SWITCH_JUMP] = price, jump
             count += 1
     return count
 
@@ -78,11 +83,11 @@ def inward(over: Response, under: Response, budget: float, switches: np.ndarray)
     """The next price in a bracket: where a line with a step at each switch meets the budget."""
     near = over if over.spent - budget < budget - under.spent else under
     slope, low, high = near.sensitivity / near.price, over.price, under.price
-    for _ in range(40):
+    for _ in range(_HALVINGS):
         price = (low + high) / 2
         excess = near.spent - budget + slope * (price - near.price)
         for i in range(len(switches)):
-            excess += switches[i, 1] * (int(price < switches[i, 0]) - int(near.spent > budget))
+            excess += switches[i, _SWITCH_JUMP] * (int(price < switches[i, _SWITCH_PRICE]) - int(near.spent > budget))
         low, high = (price, high) if excess > 0 else (low, price)
     if (low == over.price and near.spent <= budget) or (high == under.price and near.spent > budget):
         return (over.utility - under.utility) / (over.spent - under.spent)  # where D's two tangents cross

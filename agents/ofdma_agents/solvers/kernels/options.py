@@ -9,7 +9,7 @@ import numpy as np
 
 from ofdma_gym.kernels.curves import curve, of_goodput
 from ofdma_gym.kernels.jit import hot, inlined, inner
-from ofdma_gym.kernels.model import CAPACITY, EXPONENTIAL, GOODPUT, Link, Model, along, link_of
+from ofdma_gym.kernels.model import CAPACITY, CONSTANT_TERM, EXPONENTIAL, GOODPUT, Link, Model, along, link_of
 
 # The table is (fields, rows), so that a field can be swept with SIMD. Each option is a row, and those of subchannel n
 # are starts[n] to starts[n + 1].
@@ -45,12 +45,13 @@ def ceiling(options: np.ndarray, row: int, price: float) -> float:
     """An upper bound on V(price) that costs no evaluation of the curve. It has no early exit, to suit SIMD."""
     base, span, top = options[BASE, row], options[SPAN, row], options[TOP_PRICE, row]
     seen, worth, saturates = options[SEEN_PRICE, row], options[SEEN_WORTH, row], options[SATURATES, row]
-    x = price / top
-    # Where f saturates, V ≤ base + span·(1 − x + x·ln x), and this Padé form is at least ln x on (0, 1).
-    bound = base + span * (1 - x + saturates * 3 * x * (x * x - 1) / (x * x + 4 * x + 1))
+    # Both formulas add only positive terms. A difference would lose the digits that matter when the SNR is tiny.
+    x, rest = price / top, (top - price) / top
+    # Where f saturates, V ≤ base + span·(1 − x + x·ln x). On (0, 1), ln x ≤ 3(x² − 1)/(x² + 4x + 1), which gives this.
+    bound = base + span * rest * (rest * (1 + 2 * x) / (x * x + 4 * x + 1) if saturates else 1.0)
     # A convex function lies under its chords, and V is known at 0, at the price last seen and at the top price.
     far_price, far_worth = (top, base) if price >= seen else (0.0, base + span)
-    chord = worth + (far_worth - worth) * (price - seen) / (far_price - seen)
+    chord = (worth * (far_price - price) + far_worth * (price - seen)) / (far_price - seen)
     bound = chord if (seen > 0) & (chord < bound) else bound
     return base if price >= top else bound
 
@@ -100,17 +101,20 @@ def _outline(model: Model, link: Link) -> tuple[float, float, float]:
 def _alike(model: Model, slot: int, j: int, k: int) -> bool:
     """Whether two users have the same variances, weights and MCS table."""
     v, w = model.variance, model.weights
-    for n in range(v.shape[1] if v.shape[2] > 1 else 0):
-        if v[along(len(v), slot), n, j] != v[along(len(v), slot), n, k]:
-            return False
-    for n in range(w.shape[1] if w.shape[2] > 1 else 0):
-        for m in range(w.shape[3]):
-            if w[along(len(w), slot), n, j, m] != w[along(len(w), slot), n, k, m]:
+    if v.shape[2] > 1:
+        for n in range(v.shape[1]):
+            if v[along(len(v), slot), n, j] != v[along(len(v), slot), n, k]:
                 return False
-    for m in range(model.mcs.shape[1] if len(model.mcs) > 1 else 0):
-        for column in range(3):
-            if model.mcs[j, m, column] != model.mcs[k, m, column]:
-                return False
+    if w.shape[2] > 1:
+        for n in range(w.shape[1]):
+            for m in range(w.shape[3]):
+                if w[along(len(w), slot), n, j, m] != w[along(len(w), slot), n, k, m]:
+                    return False
+    if len(model.mcs) > 1:
+        for m in range(model.mcs.shape[1]):
+            for constant in range(model.mcs.shape[2]):
+                if model.mcs[j, m, constant] != model.mcs[k, m, constant]:
+                    return False
     return True
 
 
@@ -149,28 +153,30 @@ def list_options(model: Model, slot: int, prune: bool) -> tuple[np.ndarray, np.n
         group[k] = g
 
     # Zero power on any option is as good as idling, unless the utility can be negative.
-    idles = int(len(model.table) > 0 and model.table[0, 2] < 0)
+    idles = int(len(model.table) > 0 and model.table[0, CONSTANT_TERM] < 0)
     per_subchannel = n_groups * n_mcs + idles
     options = np.zeros((N_FIELDS, n_subchannels * per_subchannel))
     starts, strongest = np.zeros(n_subchannels + 1, np.int64), np.empty(n_groups, np.int64)
-    outlines = np.empty((n_groups, n_mcs, 4))  # what `_outline` gives, and then whether the curve saturates
+    outlines = np.empty((n_groups, n_mcs, SATURATES + 1))  # the fields from BASE to SATURATES, at a mean gain of 1
     for n in range(n_subchannels):
         _find_strongest(model.mean[slot, n], group, first_members, strongest)
         options[OPTION_USER, starts[n]] = -1
         for g in range(n_groups):
             k, first, shared = strongest[g], starts[n] + idles + g * n_mcs, outlines[g]
-            for m in range(n_mcs if n < model.weights.shape[1] else 0):  # once, unless weights differ by subchannel
-                link = link_of(model, slot, n, k, m)
-                shared[m, 0], shared[m, 1], shared[m, 2] = _outline(model, link)
-                shared[m, 3] = link.a <= 1 and model.kind <= EXPONENTIAL
+            if n < model.weights.shape[1]:  # once, unless weights differ by subchannel
+                for m in range(n_mcs):
+                    link = link_of(model, slot, n, k, m)
+                    shared[m, BASE], shared[m, SPAN], shared[m, TOP_PRICE] = _outline(model, link)
+                    shared[m, SATURATES] = link.a <= 1 and model.kind <= EXPONENTIAL
             link = link_of(model, slot, n, k, n_mcs - 1)
             for m in range(n_mcs):
                 row = np.uint64(first + m)
                 options[OPTION_USER, row], options[OPTION_MCS, row] = k, m
-                options[BASE, row], options[SPAN, row] = shared[m, 0], shared[m, 1]
-                options[TOP_PRICE, row] = shared[m, 2] * (link.mean + link.variance)
-                options[SATURATES, row] = shared[m, 3]
-            for m in range(n_mcs if model.kind >= CAPACITY else 0):
-                options[TOP_PRICE, first + m] = curve(model, link_of(model, slot, n, k, m), 0.0)[1]
+                options[BASE, row], options[SPAN, row] = shared[m, BASE], shared[m, SPAN]
+                options[TOP_PRICE, row] = shared[m, TOP_PRICE] * (link.mean + link.variance)
+                options[SATURATES, row] = shared[m, SATURATES]
+            if model.kind >= CAPACITY:
+                for m in range(n_mcs):
+                    options[TOP_PRICE, first + m] = curve(model, link_of(model, slot, n, k, m), 0.0).slope
         starts[n + 1] = starts[n] + per_subchannel
     return options, starts

@@ -1,6 +1,7 @@
 """Minimise the dual D(μ) over the price of power."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,22 @@ from ofdma_agents.solvers.kernels.response import MARGIN, ROW, Problem, Response
 from ofdma_gym.kernels.jit import hot, inlined, inner
 
 _GAP = 1e-10  # the search stops at this relative duality gap
-_MAX_PRICES = 300
+_MAX_PRICES = 300  # a search takes about five
+_FREE = 1e-150  # if the budget is not all used at so low a price, it never is
+_PATIENCE = 15  # after so many prices, every other one halves the bracket, so that poor guesses cannot stall the search
+_LONGEST_STEP = 8.0  # in ln μ, while looking for a bracket. Steps start at 1 and double.
+_SWITCHING_SLOPE = 0.8  # about −d ln(spent)/d ln μ, where subchannels change their options as the price moves
+
+
+class Bracket(NamedTuple):
+    """Where the budget cannot all be used, both choices are the same and the weight is 0."""
+
+    over: np.ndarray  # a choice that spends more than the budget
+    under: np.ndarray  # and one that does not
+    weight: float  # of the first, in the mix that spends the budget exactly
+    price: float  # the best that was tried
+    bound: float  # which it proves
+    n_prices: int  # how many were tried
 
 
 @inlined
@@ -34,13 +50,8 @@ def same_options(one: np.ndarray, other: np.ndarray) -> bool:
 
 
 @inner
-def search(problem: Problem, price: float) -> tuple[np.ndarray, np.ndarray, float, float, float, int]:
-    """Close in on the best price, from a guess (0 for none).
-
-    Returns a choice that spends more than the budget and one that does not, the weight of the first in the mix that
-    spends it exactly, then the best price, its bound, and how many prices were tried. Where the budget cannot all be
-    used, both choices are the same and the weight is 0.
-    """
+def search(problem: Problem, price: float) -> Bracket:
+    """Close in on the best price, from a guess (0 for none)."""
     budget, shape = problem.budget, (len(problem.starts) - 1, 3)
     over_choice, under_choice = np.empty(shape), np.empty(shape)
     choice, previous = np.empty(shape), np.full(shape, -1.0)
@@ -65,21 +76,21 @@ def search(problem: Problem, price: float) -> tuple[np.ndarray, np.ndarray, floa
             weight = (budget - under.spent) / (over.spent - under.spent) if bracketed else 0.0
             attained = under.utility + weight * (over.utility - under.utility)
             dual = min(_dual(under, budget), _dual(over, budget) if bracketed else math.inf)
-            if dual - attained <= (_GAP + MARGIN) * abs(attained) or price < 1e-150:
+            if dual - attained <= (_GAP + MARGIN) * abs(attained) or price < _FREE:
                 break
         if bracketed:
             n_switches = list_switches(problem, over_choice, over.price, under_choice, under.price, switches)
             price = inward(over, under, budget, switches[:n_switches])
-            if not over.price < price < under.price or (n_prices > 15 and n_prices % 2):
+            if not over.price < price < under.price or (n_prices > _PATIENCE and n_prices % 2):
                 price = math.sqrt(over.price) * math.sqrt(under.price)
             if not over.price < price < under.price:
                 break
         else:  # a change of options moves more power than the sensitivity shows
-            price = outward(last, budget, 1e-9 if same_options(previous, choice) else 0.8, longest)
-            longest = min(2 * longest, 8.0)
+            price = outward(last, budget, 1e-9 if same_options(previous, choice) else _SWITCHING_SLOPE, longest)
+            longest = min(2 * longest, _LONGEST_STEP)
         choice, previous = previous, choice
     if under.price < 0:
         raise ArithmeticError("no price of power keeps to the budget")
     if over.price < 0:
         copy_choice(under_choice, over_choice)
-    return over_choice, under_choice, weight, best.price, best.bound, n_prices
+    return Bracket(over_choice, under_choice, weight, best.price, best.bound, n_prices)

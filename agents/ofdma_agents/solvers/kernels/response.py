@@ -13,6 +13,7 @@ from ofdma_gym.kernels.model import Model
 
 # A choice is (N, 3): for each subchannel a row of the options, its power, and its expected utility at that power.
 ROW, CHOSEN_POWER, VALUE = range(3)
+LEAST, MOST = range(2)  # the columns of a problem's `power_limits`
 
 MARGIN = 1e-10  # added to every bound, relative to its terms, to cover rounding and quadrature
 
@@ -41,7 +42,7 @@ class Response(NamedTuple):
 @hot
 def value_of(problem: Problem, n: int, row: float, power: float) -> float:
     """f(power) for an option of subchannel n."""
-    return curve(problem.model, option_link(problem.model, problem.slot, n, problem.options, int(row)), power)[0]
+    return curve(problem.model, option_link(problem.model, problem.slot, n, problem.options, int(row)), power).value
 
 
 @hot
@@ -56,7 +57,7 @@ def respond(problem: Problem, price: float, previous: np.ndarray, choice: np.nda
     for n in range(len(choice)):
         low, high = 0.0, math.inf
         if len(problem.power_limits):
-            low, high = problem.power_limits[n, 0], problem.power_limits[n, 1]
+            low, high = problem.power_limits[n, LEAST], problem.power_limits[n, MOST]
         first = int(previous[n, ROW])
         if first < 0 and n > 0:  # neighbouring subchannels tend to choose alike
             first = min(starts[n] + int(choice[n - 1, ROW]) - starts[n - 1], starts[n + 1] - 1)

@@ -13,7 +13,7 @@ from ofdma_agents.solvers.kernels.options import (
 from ofdma_agents.solvers.kernels.price_search import same_options, search
 from ofdma_agents.solvers.kernels.response import CHOSEN_POWER, ROW, VALUE, Problem, value_of
 from ofdma_gym.kernels.jit import hot, inlined, inner, kernel, spliced
-from ofdma_gym.kernels.model import CAPACITY, MCS, POWER, SHARE, USER, Model
+from ofdma_gym.kernels.model import CAPACITY, MCS, MCS_A, POWER, SHARE, USER, Model
 
 _SAFE = 1 - 1e-13  # keeps rounding from spending more than the budget
 
@@ -26,11 +26,11 @@ def _blend(over: np.ndarray, under: np.ndarray, weight: float, n: int) -> tuple[
 
 
 @inlined
-def _all_concave(model: Model) -> bool:
+def all_concave(model: Model) -> bool:
     largest = 0.0
     for k in range(len(model.mcs)):
         for m in range(model.mcs.shape[1]):
-            largest = max(largest, model.mcs[k, m, 0])
+            largest = max(largest, model.mcs[k, m, MCS_A])
     return largest <= 1 or model.kind >= CAPACITY
 
 
@@ -103,14 +103,15 @@ def _fit_budget(problem: Problem, choice: np.ndarray, price: float, concave: boo
     On concave curves this is water-filling, which is optimal. Other curves have all their powers scaled alike.
     """
     if concave:
-        over, under, weight, _, _, _ = search(fixed_to(problem, choice), price)
+        found = search(fixed_to(problem, choice), price)
         for n in range(len(choice)):
-            choice[n, CHOSEN_POWER] = _blend(over, under, weight, n)[0]
+            choice[n, CHOSEN_POWER], _ = _blend(found.over, found.under, found.weight, n)
     spent, utility = _spent(choice), 0.0
     for n in range(len(choice)):
         if spent > 0:
             choice[n, CHOSEN_POWER] = choice[n, CHOSEN_POWER] / spent * problem.budget
-        utility += value_of(problem, n, choice[n, ROW], choice[n, CHOSEN_POWER])
+        choice[n, VALUE] = value_of(problem, n, choice[n, ROW], choice[n, CHOSEN_POWER])
+        utility += choice[n, VALUE]
     return utility
 
 
@@ -150,15 +151,13 @@ def write_choice(problem: Problem, choice: np.ndarray, parts: np.ndarray) -> flo
 
 
 @spliced
-def round_off(
-    problem: Problem, over: np.ndarray, under: np.ndarray, price: float, singly: bool, parts: np.ndarray
-) -> float:
-    """Write an allocation without sharing into zeroed `parts`, and return its utility.
+def round_off(problem: Problem, over: np.ndarray, under: np.ndarray, price: float, singly: bool) -> np.ndarray:
+    """A choice that keeps to the budget, and so an allocation without sharing.
 
     The paper's DSRA fits both choices to the budget and keeps the better. With `singly`, and always for codes,
     subchannels that tie at the best price move one at a time rather than all at once.
     """
-    concave = _all_concave(problem.model)
+    concave = all_concave(problem.model)
     over, under = over.copy(), under.copy()
     pivot = _move_singly(problem.budget, over, under) if singly or not concave else -1
     candidates = (under, over, under.copy())
@@ -173,4 +172,4 @@ def round_off(
         utility = _fit_budget(problem, candidate, price, concave)
         if utility > highest:
             best, highest = candidate, utility
-    return write_choice(problem, best, parts)
+    return best

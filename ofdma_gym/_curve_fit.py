@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_gym._mcs import MCSTable
 from ofdma_gym.files.curves import Curve
 
 _FLAT = 0.01  # within this of 0 or of 1, a BLER is off the waterfall
@@ -15,24 +14,17 @@ _LOG_A_STARTS = np.concatenate([np.linspace(-4, 0, 9), np.geomspace(0.25, 60, 40
 _MAX_B_STARTS = 32
 
 
-@dataclass(frozen=True)
-class MCSFit:
-    """A fitted table, and how far its BLER is from the curves'. Each tuple has one entry an MCS, in the table's order.
+class Fitted(NamedTuple):
+    """Each list has an entry for each curve. `MCSFit` says how errors are counted."""
 
-    Errors are absolute differences in BLER. Any fit matches the flat ends of a curve, so `rms_error` leaves out the
-    points at which curve and fit are both under 0.01 or both over 0.99, and `points_by_mcs` counts those that remain.
-    Each fitted constant can match one more point, so the mean square is taken over the points less the constants.
-    """
-
-    table: MCSTable
-    names: tuple[str, ...]
+    a: np.ndarray
+    b: np.ndarray
     rms_error: float
-    max_error: float
-    max_error_by_mcs: tuple[float, ...]
-    points_by_mcs: tuple[int, ...]
+    max_errors: list[float]
+    n_points: list[int]
 
 
-def fit_curves(curves: Sequence[Curve], shared_shape: bool) -> MCSFit:
+def fit_curves(curves: Sequence[Curve], shared_shape: bool) -> Fitted:
     """Least squares in BLER, which is least squares in goodput ÷ rate. In dB, a sets the shape and b shifts it."""
     _check_identified(curves, shared_shape)
     groups = [curves] if shared_shape else [[curve] for curve in curves]
@@ -44,14 +36,9 @@ def fit_curves(curves: Sequence[Curve], shared_shape: bool) -> MCSFit:
         errors.append(np.abs(fitted - curve.bler))
         counted.append(errors[-1][~flat])
     spare_points = sum(map(len, counted)) - len(curves) - len(groups)
-    return MCSFit(
-        table=MCSTable(np.exp(log_a), np.exp(log_b), [curve.rate for curve in curves]),
-        names=tuple(curve.name for curve in curves),
-        rms_error=math.sqrt(np.square(np.concatenate(counted)).sum() / max(spare_points, 1)),
-        max_error=float(np.concatenate(errors).max()),
-        max_error_by_mcs=tuple(float(error.max()) for error in errors),
-        points_by_mcs=tuple(map(len, counted)),
-    )
+    rms_error = math.sqrt(np.square(np.concatenate(counted)).sum() / max(spare_points, 1))
+    max_errors = [float(error.max()) for error in errors]
+    return Fitted(np.exp(log_a), np.exp(log_b), rms_error, max_errors, list(map(len, counted)))
 
 
 def _check_identified(curves: Sequence[Curve], shared_shape: bool) -> None:

@@ -1,13 +1,16 @@
 """What a solver returns, and the form in which it sees a slot."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from ofdma_agents.solvers.kernels.entry import BOUND, PRICE, UTILITY, solve_slots
 from ofdma_agents.solvers.kernels.response import Problem
 from ofdma_agents.solvers.kernels.steps import list_options
 from ofdma_gym import Allocation, Slot
-from ofdma_gym.kernels.model import Model
+from ofdma_gym.kernels.model import CAPACITY, MCS_A, Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +20,41 @@ class Solution:
     upper_bound: float  # proven: no allocation for this solver's problem does better
     mu: float  # the price of power
     mu_history: tuple[float, ...] = ()  # the prices tried, in order, by the paper's step-by-step algorithms
+
+
+class Solved(NamedTuple):
+    """The solutions of B slots."""
+
+    parts: np.ndarray  # (B, N, 2, 4) packed allocations
+    totals: np.ndarray  # (B, 3) the three columns below
+
+    @property
+    def utility(self) -> np.ndarray:
+        return self.totals[:, UTILITY]
+
+    @property
+    def bound(self) -> np.ndarray:
+        return self.totals[:, BOUND]
+
+    @property
+    def price(self) -> np.ndarray:
+        return self.totals[:, PRICE]
+
+
+def solve_batch(
+    model: Model, budgets: np.ndarray, method: int, share_out: Callable[[Callable[[slice], None]], object] | None = None
+) -> Solved:
+    """`share_out` is given a function that solves a slice of the slots, and must call it on them all."""
+    solved = Solved(np.zeros((*model.mean.shape[:2], 2, 4)), np.zeros((len(budgets), 3)))
+    if share_out is None:
+        solve_slots(model, budgets, method, 0, len(budgets), solved.parts, solved.totals)
+    else:
+        share_out(lambda piece: solve_slots(model, budgets, method, piece.start, piece.stop, *solved))
+    return solved
+
+
+def is_concave(model: Model) -> bool:
+    return model.kind >= CAPACITY or bool(model.mcs[..., MCS_A].max() <= 1)
 
 
 def model_of(slot: Slot) -> Model:

@@ -1,0 +1,97 @@
+"""A stored policy as a model to train further, and any policy as a plain module to export."""
+
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+
+from ofdma_agents import runs
+from ofdma_agents.envs import known_id, simulation_of
+from ofdma_agents.sb3.building import build
+from ofdma_agents.sb3.loading import load_policy
+from ofdma_agents.sb3.views import view_of
+
+_FINE_TUNING_PACE = 0.1  # of the learning rate that the run started with, which would undo what it has learned
+
+
+def load_model(
+    name: str | os.PathLike = "pretrained",
+    env_id: str | None = None,
+    *,
+    keywords: dict[str, Any] | None = None,
+    seed: int = 0,
+    trust_zip: bool = False,
+    **settings: Any,
+) -> BaseAlgorithm:
+    """A Stable-Baselines3 model with a stored policy's weights, ready for `learn`, `predict` and `save`.
+
+    Args:
+        name: "pretrained", or a run folder.
+        env_id: the ID to go on training in. The default is the run's own, or OFDMA-SRA-v0 for "pretrained".
+        keywords: of the env, on top of the run's.
+        seed: picks the training episodes.
+        trust_zip: allow a run that names a module of its own, which is then imported.
+        settings: for the algorithm, on top of the run's. The learning rate starts at a tenth of the run's.
+    """
+    folder = runs.shipped_folder(known_id(env_id or "OFDMA-SRA-v0")) if name == "pretrained" else Path(name)
+    stored = runs.read_run(folder)
+    if not trust_zip and (named := runs.foreign_references(stored.env_id, stored.keywords)):
+        raise ValueError(f"this run's env would import {', '.join(named)}: if you trust that, pass trust_zip=True")
+    if "learning_rate" in stored.hyperparameters:
+        settings.setdefault("learning_rate", _FINE_TUNING_PACE * stored.hyperparameters["learning_rate"])
+    run = dataclasses.replace(
+        stored,
+        env_id=known_id(env_id or stored.env_id),
+        keywords=stored.keywords | (keywords or {}),
+        seed=seed,
+        hyperparameters=stored.hyperparameters | settings,
+    )
+    env = gym.make(run.env_id, **run.keywords)
+    policy = load_policy(folder, stored, env, view_of(run, simulation_of(env)), trust_zip)
+    model = build(run, stored.steps, trust_zip)
+    model.policy.load_state_dict(policy.state_dict())
+    return model
+
+
+def as_module(agent: Any) -> torch.nn.Module:
+    """A module from a batch of observations to the most likely actions, for `torch.export` and `torch.onnx.export`.
+
+    `agent` is a model, a policy, or what `make_agent` gives for a stored one. The module's observations and actions
+    are those that the policy was trained on, so it holds no wrapper and no `VecNormalize`.
+    """
+    policy = getattr(agent, "policy", agent)
+    if not isinstance(policy, BasePolicy):
+        raise ValueError(f"only a Stable-Baselines3 policy is a network to export, got {type(agent).__name__}")
+    return _MostLikelyAction(policy).eval()
+
+
+class _MostLikelyAction(torch.nn.Module):
+    def __init__(self, policy: BasePolicy) -> None:
+        super().__init__()
+        self.policy = policy
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        policy, space = self.policy, self.policy.action_space
+        is_stock = isinstance(policy, ActorCriticPolicy) and hasattr(policy, "action_net")
+        actions = self._stock_mode(observations) if is_stock else policy._predict(observations, deterministic=True)
+        if not isinstance(space, spaces.Box):
+            return actions
+        low, high = torch.tensor(space.low), torch.tensor(space.high)
+        return low + (actions + 1) / 2 * (high - low) if policy.squash_output else actions.clamp(low, high)
+
+    def _stock_mode(self, observations: torch.Tensor) -> torch.Tensor:
+        """A stock policy goes through torch's distributions, whose checks of their arguments cannot be exported."""
+        policy: Any = self.policy
+        features = BasePolicy.extract_features(policy, observations, policy.pi_features_extractor)
+        outputs, space = policy.action_net(policy.mlp_extractor.forward_actor(features)), policy.action_space
+        if isinstance(space, spaces.MultiDiscrete):
+            return torch.stack([logits.argmax(dim=1) for logits in outputs.split(space.nvec.tolist(), dim=1)], dim=1)
+        if isinstance(space, spaces.Discrete):
+            return outputs.argmax(dim=1)
+        return outputs.tanh() if policy.squash_output else outputs

@@ -1,0 +1,104 @@
+"""Subchannels as a VecEnv of Stable-Baselines3."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from ofdma_agents.agent import Predictor
+from ofdma_agents.sb3._vec_env import require_all, shared_options
+from ofdma_agents.subchannels.vector import SubchannelVectorEnv
+
+
+class SubchannelVecEnv(VecEnv):
+    """Each subchannel is an environment, so that a stock algorithm shares its weights across subchannels.
+
+    It takes the arguments of `ofdma_agents.wrappers.SubchannelVectorEnv`, and has `n_envs` × N environments.
+    """
+
+    def __init__(
+        self,
+        env_id: str = "OFDMA-SRA-v0",
+        n_envs: int = 1,
+        actions: str = "multidiscrete",
+        *,
+        candidates: int | None = None,
+        **keywords: Any,
+    ) -> None:
+        keywords |= {"autoreset_mode": AutoresetMode.SAME_STEP}
+        self._env = SubchannelVectorEnv(env_id, n_envs, actions, candidates=candidates, **keywords)
+        self._n_subchannels = self._env.num_envs // n_envs
+        super().__init__(self._env.num_envs, self._env.single_observation_space, self._env.single_action_space)
+        self._returns, self._length, self._began = np.zeros(self.num_envs), 0, time.time()
+
+    def as_agent(self, model: Any) -> Predictor:
+        """An agent for whole slots. A model that was trained under `VecNormalize` brings it along."""
+        from ofdma_agents.names import adopt
+
+        return adopt(model, self._env.whole) if hasattr(model, "observation_space") else self._env.as_agent(model)
+
+    def seed_each(self, seeds: Sequence[int]) -> None:
+        """Like `seed`, with a seed of your choice for each whole environment."""
+        self._seeds = list(seeds)
+
+    def reset(self) -> np.ndarray:
+        seeds = self._seeds[: self._env.whole.num_envs]
+        observations, _ = self._env.reset(seed=seeds, options=shared_options(self._options))
+        self._reset_seeds()
+        self._reset_options()
+        self._returns, self._length = np.zeros(self.num_envs), 0
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, terminated, truncated, info = self._env.step(self._actions)
+        self._returns += rewards
+        self._length += 1
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        entries = info.get("final_info", info)
+        for name in self._env.whole.info:
+            for entry, value in zip(infos, entries[name], strict=True):
+                entry[name] = value
+        if "final_obs" in info:
+            elapsed, timed_out = round(time.time() - self._began, 6), bool(truncated[0] and not terminated[0])
+            for entry, observation, total in zip(infos, info["final_obs"], self._returns.tolist(), strict=True):
+                entry.update(terminal_observation=observation, episode={"r": total, "l": self._length, "t": elapsed})
+                entry["TimeLimit.truncated"] = timed_out
+            self._returns, self._length = np.zeros(self.num_envs), 0
+        return observations, rewards.astype(np.float32), terminated | truncated, infos
+
+    def close(self) -> None:
+        self._env.close()
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return self._env.whole.call("render")
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """That of the whole environment which each subchannel belongs to, but for the spaces."""
+        if attr_name in ("observation_space", "action_space"):
+            return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        values = self._env.whole.get_attr(attr_name)
+        return [values[index // self._n_subchannels] for index in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        require_all(self, indices)
+        self._env.whole.set_attr(attr_name, [value] * self._env.whole.num_envs)
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
+    ) -> list[Any]:
+        if method_name in ("reset", "step"):
+            raise ValueError(f"the subchannels of a slot {method_name} together: call {method_name} on the VecEnv")
+        if method_name not in self._env.whole.READING_METHODS:
+            require_all(self, indices)
+        results = self._env.whole.call(method_name, *method_args, **method_kwargs)
+        return [results[index // self._n_subchannels] for index in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

@@ -1,0 +1,79 @@
+import csv
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from ofdma_agents import evaluate
+from ofdma_experiments import plots
+from ofdma_experiments.cli.sweeping import swept_values
+
+SMALL = "OFDMA-SRA-Small-v0"
+
+
+def rows_of(path):
+    with Path(path).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures that are saved."""
+    saved, save = [], plots.save_figure
+    monkeypatch.setattr(plots, "save_figure", lambda figure, path: (saved.append(figure), save(figure, path)))
+    return saved
+
+
+def test_the_table_and_the_plot_hold_what_evaluate_gives(cli, figures):
+    words = "--over", "snr_db=10,0", "--agent", "dsra", "--agent", "fp-rus", "--slots", 200, "--set", "n_users=3"
+    assert cli("sweep", SMALL, *words, "--out", "plots/snr.png")[0] == 0
+    assert Image.open("plots/snr.png").format == "PNG"
+    reports = {snr: evaluate(SMALL, ["dsra", "fp-rus"], slots=200, n_users=3, snr_db=snr) for snr in (0, 10)}
+    rows = rows_of("plots/snr.csv")
+    assert len(rows) == 4
+    for row in rows:
+        score = reports[int(row["snr_db"])].agents[row["agent"]]
+        found = [float(row[name]) for name in ("utility", "regret_low", "regret_high")]
+        assert found == pytest.approx([score.utility, *score.intervals["regret"]])
+    bound, _, fp_rus = figures[0].axes[0].lines
+    assert bound.get_xydata().tolist() == [[snr, report.bound] for snr, report in reports.items()]
+    assert fp_rus.get_ydata().tolist() == [report.agents["fp-rus"].utility for report in reports.values()]
+
+
+def test_words_are_swept_too_and_names_stay_text(cli, figures, monkeypatch):
+    Path("_odd.py").write_text("def act(observation):\n    return [0.0] * 18\n")
+    monkeypatch.syspath_prepend(".")
+    words = "--over", "mcs=qam,nr", "--agent", "_odd:act", "--figure", "regret", "--slots", 5
+    assert cli("sweep", SMALL, *words)[0] == 0
+    assert [label.get_text() for label in figures[0].axes[0].get_xticklabels()] == ["qam", "nr"]
+    assert [label.get_text() for label in figures[0].legends[0].get_texts()] == ["_odd:act"]
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [("a=.5, 1,2e1", [0.5, 1, 20]), ("a=none,-3", [None, -3]), ("a=[[1, 2], [3, 4]]", [[1, 2], [3, 4]])],
+)
+def test_values_are_read_as_set_reads_them(text, values):
+    assert swept_values(text) == ("a", values)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--over snr_db", "takes KEY=VALUE"),
+        ("--over snr_db=3", "two or more"),
+        ("--over snr_db=3,,4", "empty value"),
+        ("--over snr_db=0,5,1,5", "twice"),
+        ("--over weights=[1,2],[3,4]", "one JSON list"),
+        ("--over snr=1,2", "Did you mean 'snr_db'"),
+        ("--over snr_db=1,1000", "from -100 to 100"),
+        ("--over snr_db=1,2 --set snr_db=3", "both"),
+        ("--over snr_db=0,2 --log", "above 0"),
+        ("--over snr_db=0,2 --out sweep.csv", "ends in .png"),
+        ("--over snr_db=0,2 --figure regrets --agent dsra --slots 1", "Did you mean 'regret'"),
+    ],
+)
+def test_a_bad_sweep_is_refused_and_writes_nothing(cli, words, message):
+    status, _, error = cli("sweep", SMALL, *words.split())
+    assert status == 1 and message in error
+    assert not list(Path().iterdir())
