@@ -40,14 +40,14 @@ _BELIEFS, _TABLES = ("perfect", "rician", "blind", "sampled"), ("qam", "gentle",
 FAMILIES = tuple(map(Family._make, itertools.product(_BELIEFS, _TABLES, [*_NAMED, *_CUSTOM])))
 
 _GOODPUT_FAMILIES = tuple(family for family in FAMILIES if family.utility == "goodput")
-_OTHERS_EVERY = 8  # other utilities can cost a hundred times as much, so one slot in so many takes its turn among all
+OTHERS_EVERY = 50  # other utilities can cost a hundred times as much, so one slot in so many takes its turn among all
 _QAM, _NR = MCSTable.qam(), MCSTable.nr()
 
 
 def draw_slot(number: int) -> tuple[Family, Slot, np.random.Generator]:
-    """Any 8 × len(FAMILIES) numbers in a row meet every family. The generator is for further draws."""
+    """The multiples of OTHERS_EVERY take the families in turn. The generator is for further draws."""
     generator = np.random.default_rng(number)
-    turn, rest = divmod(number, _OTHERS_EVERY)
+    turn, rest = divmod(number, OTHERS_EVERY)
     family = _GOODPUT_FAMILIES[generator.integers(len(_GOODPUT_FAMILIES))] if rest else FAMILIES[turn % len(FAMILIES)]
     is_large = family.utility == "goodput" and generator.random() < 0.01
     n_subchannels, n_users = generator.integers(1, (65, 17) if is_large else (5, 4)).tolist()

@@ -88,7 +88,10 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
             options[SEEN_POWER, row], options[SEEN_RESPONSE, row] = power, response
             left = abs((slope - price) * step)  # twice what one more step would gain
             if left <= _TOLERANCE * price * min(power, budget) or abs(slope - price) <= 1e-15 * price:
-                return Best(power, value, response, max(value - price * power + (left if response < 0 else 0.0), base))
+                worth = value - price * power
+                bound = max(worth + (left if response < 0 else 0.0), base)
+                # An S-shaped curve's peak can be a hair under what zero power is worth.
+                return Best(power, value, response, bound) if concave or worth >= base else Best(0.0, base, 0.0, bound)
         bound = max(high_value - high_slope * (high - low) - price * low, base)
         if floor > -math.inf:
             bound = min(bound, ceiling(options, row, price))

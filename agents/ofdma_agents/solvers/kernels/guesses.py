@@ -39,12 +39,12 @@ def first_price(problem: Problem) -> float:
 
 
 @inlined
-def outward(last: Response, budget: float, damping: float, longest: float) -> float:
+def outward(last: Response, budget: float, damping: float, shortest: float, longest: float) -> float:
     """The next price while the optimum is not yet bracketed: Newton's method on log(spent) against log μ."""
     step = -longest
     if last.spent > 0:
         step = math.log(last.spent / budget) / max(-last.sensitivity / last.spent, damping)
-    return last.price * math.exp(min(max(step * _OVERSHOOT + math.copysign(1e-15, step), -longest), longest))
+    return last.price * math.exp(min(max(step * _OVERSHOOT + math.copysign(shortest, step), -longest), longest))
 
 
 @inlined

@@ -86,7 +86,9 @@ def search(problem: Problem, price: float) -> Bracket:
             if not over.price < price < under.price:
                 break
         else:  # a change of options moves more power than the sensitivity shows
-            price = outward(last, budget, 1e-9 if same_options(previous, choice) else _SWITCHING_SLOPE, longest)
+            damping = 1e-9 if same_options(previous, choice) else _SWITCHING_SLOPE
+            shortest = 1e-15 * 4.0 ** max(n_prices - _PATIENCE, 0)  # a power that is found by halving can stick
+            price = outward(last, budget, damping, shortest, longest)
             longest = min(2 * longest, _LONGEST_STEP)
         choice, previous = previous, choice
     if under.price < 0:
