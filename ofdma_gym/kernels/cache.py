@@ -8,7 +8,6 @@ import ast
 import contextlib
 import functools
 import hashlib
-import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -19,6 +18,10 @@ from numba.core import caching, config
 from numba.misc.appdirs import AppDirs
 
 _UNUSABLE = (OSError, EOFError, pickle.UnpicklingError)  # a full or read-only disk, or an entry that was cut short
+
+
+def cache_folder() -> Path:
+    return Path(config.CACHE_DIR or AppDirs("ofdma-gym", appauthor=False).user_cache_dir)
 
 
 @functools.cache
@@ -55,7 +58,7 @@ class _Locator(caching._CacheLocator):
         return cls(py_func, py_file)
 
     def get_cache_path(self) -> str:
-        return os.path.join(config.CACHE_DIR or AppDirs("ofdma-gym", appauthor=False).user_cache_dir, self._digest)
+        return str(cache_folder() / self._digest)
 
     def get_source_stamp(self) -> str:
         return self._digest

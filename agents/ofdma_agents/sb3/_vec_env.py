@@ -30,6 +30,11 @@ class OFDMAVecEnv(VecEnv):
         """(n_envs, N) each subchannel's share of the last reward, less the price of the power that it took."""
         return priced_shares(simulation_of(self._env))
 
+    def make_twins(self, twins: int) -> None:
+        """From the next reset, each group of so many environments has the seed of its first."""
+        seeds = [int(np.random.default_rng().integers(2**63)) if one is None else one for one in self._seeds[::twins]]
+        self.seed_each([seed for seed in seeds for _ in range(twins)])
+
     def seed_each(self, seeds: Sequence[int]) -> None:
         """Like `seed`, with a seed of your choice for each environment."""
         self._seeds = list(seeds)

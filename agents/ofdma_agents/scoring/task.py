@@ -1,6 +1,6 @@
 """What scoring needs to know of a task."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -19,6 +19,14 @@ class Bounds(NamedTuple):
 
     upper: np.ndarray  # no policy earns more
     plan: np.ndarray | None = None  # a feasible plan earns this, where the two need not meet
+
+
+def replayed_slots(batch: Simulation, streams: Sequence[Streams], n_slots: int, perfect_csi: bool) -> Iterator[Model]:
+    """Each slot of these episodes, under the belief that is scored or else under the true channel."""
+    batch.start(streams)
+    for _ in range(n_slots):
+        yield batch.knowing(batch.fading.state) if perfect_csi else batch.scored_model
+        batch.advance()
 
 
 class Scoring:
@@ -52,17 +60,14 @@ class Scoring:
         progress: Callable[[float], None],
     ) -> Bounds:
         """For the first `lengths` slots of these episodes, given the scored beliefs or else the true channel."""
-        batch.start(streams)
-        history, upper = [], np.zeros(len(streams))
-        for slot in range(lengths.max()):
-            model = batch.knowing(batch.fading.state) if perfect_csi else batch.scored_model
-            if self.bounds_each_slot:
-                upper += self.bounds([model], batch.task.script).upper * (slot < lengths)
-                progress(slot / lengths.max())
-            else:
-                history.append(model)
-            batch.advance()
-        return self.bounds(history, batch.task.script) if history else Bounds(upper)
+        slots = replayed_slots(batch, streams, lengths.max(), perfect_csi)
+        if not self.bounds_each_slot:
+            return self.bounds(list(slots), batch.task.script)
+        upper = np.zeros(len(streams))
+        for slot, model in enumerate(slots):
+            upper += self.bounds([model], batch.task.script).upper * (slot < lengths)
+            progress(slot / lengths.max())
+        return Bounds(upper)
 
     def for_each_episode(self, slots: Sequence[Model], work: Callable[[int, Model], Any]) -> np.ndarray:
         """`work` on each episode's index and its slots, which are stacked as one batch."""

@@ -11,8 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from numba.core import config
-from numba.misc.appdirs import AppDirs
+from ofdma_gym.kernels.cache import cache_folder
 
 _SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc", "/usr/share", "/usr/lib")
 
@@ -77,7 +76,7 @@ def recording_reads(reference: str, scratch: Path) -> Iterator[dict[str, str]]:
     }
     files = {name: file for name, file in modules.items() if isinstance(file, str) and os.path.isabs(file)}
     folders = [sys.prefix, sys.base_prefix, site.getusersitepackages(), *_SYSTEM_FOLDERS]
-    folders += [config.CACHE_DIR or AppDirs("ofdma-gym", appauthor=False).user_cache_dir]
+    folders += [str(cache_folder())]
     folders += [os.path.dirname(files[name]) for name in ("ofdma_gym", "ofdma_agents", "ofdma_experiments")]
     others = tuple(os.path.join(folder, "") for folder in folders)
     paths = {path for path in (*watch.paths, *files.values()) if not path.startswith(others)}

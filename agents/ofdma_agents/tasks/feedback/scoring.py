@@ -63,6 +63,7 @@ class FeedbackScoring(Scoring):
         "equal-power": DeafEqualPower,
     }
     baselines = ("particle-dsra", "thompson", "olla")
+    policies: ClassVar[dict[str, str]] = {"memory": "ofdma_agents.sb3.acknowledgements:FeedbackPolicy"}
     bounds_each_slot = True
 
     @property

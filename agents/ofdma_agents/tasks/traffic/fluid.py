@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ofdma_agents.batches import solve
-from ofdma_agents.solvers.kernels.entry import BOUND, SHARED
+from ofdma_agents.solvers.kernels.entry import SHARED
 from ofdma_agents.tasks.traffic.episode import Episode, Proof
 from ofdma_gym.kernels.slots import earnings
 
 GAP = 1.5e-3  # between the plan and the bound, at which the search stops
 ROUNDING = 1e-12  # added to a bound, relative to the worth of all packets
-_TINY_GAP, _TINY_CELLS = 1e-7, 64  # an episode of so few slots × users is solved in full, since that is cheap
+_TINY_GAP, TINY_CELLS = 1e-7, 64  # an episode of so few slots × users is solved in full, since that is cheap
 _MAX_ROUNDS = 100
 _SMOOTHING = 0.6  # prices swing widely from round to round, so this much of the best so far is mixed in
 _IDLE_ROUNDS = 3  # a schedule that the plan has not used for so long is forgotten
@@ -50,56 +50,71 @@ def demand_of(episode: Episode) -> Demand:
     return Demand(arriving, alive, is_open)
 
 
-def priced(episode: Episode, demand: Demand, prices: np.ndarray) -> tuple[float, np.ndarray]:
-    """The bound that any (T, K) prices ≥ 0 prove, and the (T, K) goodput of the schedules that sell most at them."""
+class Round(NamedTuple):
+    """What every slot can sell at one set of prices."""
+
+    prices: np.ndarray  # (T, K)
+    revenue: np.ndarray  # (T,) proven: no schedule's prices · goodput is more
+    goodput: np.ndarray  # (T, K) of the schedules that sell the most
+
+
+def sell(episode: Episode, prices: np.ndarray) -> Round:
+    model = episode.model
+    weighted = model._replace(weights=np.ascontiguousarray(prices[:, None, :, None]))
+    solved = solve(weighted, np.full(len(prices), episode.power), SHARED)
+    return Round(prices, solved.bound, earnings(model, solved.parts))
+
+
+def cheapest(episode: Episode, prices: np.ndarray) -> np.ndarray:
+    """(T, K) the least price in the window of a packet that arrives in each slot."""
     from scipy.ndimage import minimum_filter1d
 
-    n_slots, model = len(prices), episode.model
-    weighted = model._replace(weights=np.ascontiguousarray(prices[:, None, :, None]))
-    parts, totals = solve(weighted, np.full(n_slots, episode.power), SHARED)
-    cheapest = np.empty_like(prices)  # the least price in the window of a packet that arrives in each slot
-    for k, lifetime in enumerate(np.minimum(episode.rules.lifetime, n_slots).tolist()):
-        cheapest[:, k] = minimum_filter1d(prices[:, k], lifetime, mode="nearest", origin=-(lifetime // 2))
-    surplus = demand.arriving * np.maximum(episode.rules.value - cheapest, 0)
-    return float(totals[:, BOUND].sum() + surplus.sum() * (1 + ROUNDING)), earnings(model, parts)
+    least = np.empty_like(prices)
+    for k, lifetime in enumerate(np.minimum(episode.rules.lifetime, len(prices)).tolist()):
+        least[:, k] = minimum_filter1d(prices[:, k], lifetime, mode="nearest", origin=-(lifetime // 2))
+    return least
 
 
-def solve_fluid(episode: Episode, gap: float = GAP, prices: np.ndarray | None = None) -> Proof:
-    """Column generation: each round adds every slot's best schedule at the present prices, and mixes them anew."""
+def solve_fluid(episode: Episode, gap: float = GAP, rounds: list[Round] | None = None) -> Proof:
+    """Column generation: each round adds every slot's best schedule at the present prices, and mixes them anew.
+
+    The rounds are appended to `rounds`.
+    """
     demand, value = demand_of(episode), episode.rules.value
     ceiling = value * demand.is_open
-    upper, best_prices = float(episode.worth.sum()) * (1 + ROUNDING), ceiling / 2
-    service = np.zeros(episode.shape)
+    upper, service = float(episode.worth.sum()) * (1 + ROUNDING), np.zeros(episode.shape)
     if not len(episode.size):
         return Proof(0.0, 0.0, service)
-    if service.size <= _TINY_CELLS:
+    if service.size <= TINY_CELLS:
         gap = min(gap, _TINY_GAP)
-    prices = best_prices = best_prices if prices is None else prices
+    prices = best_prices = ceiling / 2
     slots, schedules, last_used = np.empty(0, np.int64), np.empty((0, len(value))), np.empty(0)
     lowest = np.inf
     for round_number in range(_MAX_ROUNDS):
-        prices = np.clip(prices, _LOWEST_PRICE * ceiling, ceiling)
-        bound, offered = priced(episode, demand, prices)
+        sold = sell(episode, np.clip(prices, _LOWEST_PRICE * ceiling, ceiling))
+        if rounds is not None:
+            rounds.append(sold)
+        surplus = demand.arriving * np.maximum(value - cheapest(episode, sold.prices), 0)
+        bound = float(sold.revenue.sum() + surplus.sum() * (1 + ROUNDING))
         if bound < lowest:
-            lowest, best_prices = bound, prices
+            lowest, best_prices = bound, sold.prices
         upper = min(upper, bound)
         new = np.flatnonzero(demand.is_open.any(axis=1))
         kept = last_used >= round_number - _IDLE_ROUNDS
         slots = np.concatenate([slots[kept], new])
-        schedules = np.concatenate([schedules[kept], (offered * demand.is_open)[new]])
+        schedules = np.concatenate([schedules[kept], (sold.goodput * demand.is_open)[new]])
         last_used = np.concatenate([last_used[kept], np.full(len(new), round_number)])
         if (mix := _best_mix(demand, value, slots, schedules)) is None:
             break
         last_used[mix.fractions > 0] = round_number
-        service = _service(mix.fractions, slots, schedules, len(service))
+        service = service_of(mix.fractions, slots, schedules, len(service))
         if upper - mix.value <= gap * upper:
             break
         prices = _SMOOTHING * best_prices + (1 - _SMOOTHING) * mix.prices
-    solve_fluid.rounds = round_number
     return Proof(upper, episode.earnings(service), service)
 
 
-def _service(fractions: np.ndarray, slots: np.ndarray, schedules: np.ndarray, n_slots: int) -> np.ndarray:
+def service_of(fractions: np.ndarray, slots: np.ndarray, schedules: np.ndarray, n_slots: int) -> np.ndarray:
     """(T, K) goodput. The fractions are scaled to fill each slot exactly, so the plan is feasible whatever they are."""
     filled = np.bincount(slots, fractions, n_slots)
     service = np.zeros((n_slots, schedules.shape[1]))

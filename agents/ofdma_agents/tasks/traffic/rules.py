@@ -1,8 +1,7 @@
 """The classic schedulers. Each gives subchannels to the highest priority × rate, and differs only in the priority."""
 
 import abc
-import math
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ofdma_agents.batches import solve
 from ofdma_agents.solvers.kernels.entry import DISCRETE, EQUAL_POWER
 from ofdma_agents.tasks.traffic.backlog import Backlog, backlog_in
 from ofdma_agents.tasks.traffic.matching import at_equal_power, even_rates, match
+from ofdma_agents.tasks.traffic.tuned import tuned_constants
 from ofdma_gym.kernels.model import Model
 
 _FIRST_SERVICE = 0.1  # stands in for the mean service of a user that has had none: a tenth of a weak subchannel
@@ -18,30 +18,26 @@ _LAST_RESORT = 1e-30  # the priority of a hopeless packet, against its usual one
 _TINY = 1e-9  # bits, in place of those of an empty queue
 
 
-class Constants(NamedTuple):
-    """A priority is (the rule's own urgency)^exponent × (the value of the user's bits)^value_exponent."""
-
-    exponent: float = 1.0
-    value_exponent: float = 1.0
-    # Where only whole packets pay, one that needs more than this share of the whole band until its deadline is served
-    # only by subchannels that nobody else wants.
-    patience: float = math.inf
-
-
 class Rule(Allocator):
-    tuned: ClassVar[dict[str, Constants]]  # by the keyword `pay_for`
+    """A priority is (the rule's own urgency)^`exponent` × (the value of the user's bits)^`value_exponent`.
+
+    Where only whole packets pay, one that needs more than `patience` times the whole band until its deadline is served
+    only by subchannels that nobody else wants.
+    """
+
+    name: ClassVar[str]
 
     def _prepare(self) -> None:
-        pay_for = self._simulation.task.keywords.pay_for
-        self.constants, self._whole_packets = self.tuned[pay_for], pay_for == "packets"
+        self.constants = tuned_constants(self.name, self._simulation)
+        self._whole_packets = self._simulation.task.keywords.pay_for == "packets"
 
     def _allocate(self, situation: Situation) -> np.ndarray:
         backlog = backlog_in(situation)
         rates = even_rates(situation.model, situation.even_split, backlog.total)
-        exponent, value_exponent, patience = self.constants
-        priority = self._urgency(backlog) ** exponent * backlog.value**value_exponent
+        priority = self._urgency(backlog) ** self.constants.get("exponent", 1)
+        priority *= backlog.value ** self.constants.get("value_exponent", 1)
         if self._whole_packets:
-            is_hopeless = backlog.head_bits / patience > backlog.head_slots * rates.sum(axis=1)
+            is_hopeless = backlog.head_bits / self.constants["patience"] > backlog.head_slots * rates.sum(axis=1)
             priority = np.where(is_hopeless, _LAST_RESORT * priority, priority)
         users = match(rates, priority, backlog.total, self._whole_packets)
         return at_equal_power(users, situation.model, situation.even_split)
@@ -54,7 +50,7 @@ class Rule(Allocator):
 class MaxRate(Rule):
     """The most value now."""
 
-    tuned: ClassVar = {"bits": Constants(), "packets": Constants()}
+    name = "max-rate"
 
     def _urgency(self, backlog: Backlog) -> np.ndarray:
         return np.ones_like(backlog.total)
@@ -63,7 +59,7 @@ class MaxRate(Rule):
 class EarliestDeadlineFirst(Rule):
     """1 ÷ the oldest packet's time left. A high exponent makes it strict, and a lower one lets the channel count."""
 
-    tuned: ClassVar = {"bits": Constants(), "packets": Constants()}
+    name = "edf"
 
     def _urgency(self, backlog: Backlog) -> np.ndarray:
         return 1 / backlog.head_slots
@@ -72,7 +68,7 @@ class EarliestDeadlineFirst(Rule):
 class LargestWeightedDelayFirst(Rule):
     """M-LWDF: the oldest packet's delay ÷ its deadline ÷ the user's mean service."""
 
-    tuned: ClassVar = {"bits": Constants(), "packets": Constants()}
+    name = "m-lwdf"
 
     def _urgency(self, backlog: Backlog) -> np.ndarray:
         return backlog.head_delay / backlog.lifetime / (backlog.served + _FIRST_SERVICE)
@@ -81,7 +77,7 @@ class LargestWeightedDelayFirst(Rule):
 class MaxWeight(Rule):
     """The length of the queue."""
 
-    tuned: ClassVar = {"bits": Constants(), "packets": Constants()}
+    name = "max-weight"
 
     def _urgency(self, backlog: Backlog) -> np.ndarray:
         return backlog.total
@@ -90,7 +86,7 @@ class MaxWeight(Rule):
 class ShortestRemainingFirst(Rule):
     """SRPT: 1 ÷ the bits that are left of the oldest packet. Times the rate, that is 1 ÷ the time to finish it."""
 
-    tuned: ClassVar = {"bits": Constants(), "packets": Constants()}
+    name = "srpt"
 
     def _urgency(self, backlog: Backlog) -> np.ndarray:
         return 1 / np.maximum(backlog.head_bits, _TINY)
@@ -99,20 +95,13 @@ class ShortestRemainingFirst(Rule):
 class ProportionalFair(Rule):
     """1 ÷ the user's mean service."""
 
-    tuned: ClassVar = {"bits": Constants(), "packets": Constants()}
+    name = "proportional-fair"
 
     def _urgency(self, backlog: Backlog) -> np.ndarray:
         return 1 / (backlog.served + _FIRST_SERVICE)
 
 
-RULES: dict[str, type[Rule]] = {
-    "max-rate": MaxRate,
-    "edf": EarliestDeadlineFirst,
-    "m-lwdf": LargestWeightedDelayFirst,
-    "max-weight": MaxWeight,
-    "srpt": ShortestRemainingFirst,
-    "proportional-fair": ProportionalFair,
-}
+RULES = {rule.name: rule for rule in Rule.__subclasses__()}
 
 
 def _without_empty_queues(situation: Situation) -> Model:

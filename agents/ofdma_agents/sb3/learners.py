@@ -1,0 +1,180 @@
+"""Two plain algorithms for policies whose actions have much structure. Both need an `OFDMAVecEnv` of twins.
+
+Twins are environments with one seed, and so with the same channels and packets. A reward depends far more on those than
+on any one choice, and comparing twins takes that part out exactly.
+"""
+
+import abc
+from typing import Any, Self
+
+import numpy as np
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.type_aliases import GymEnv, MaybeCallback, Schedule
+from stable_baselines3.common.utils import update_learning_rate
+
+from ofdma_gym import checks
+
+
+class _OnTwins(BaseAlgorithm):
+    policy: Any
+
+    def __init__(
+        self,
+        policy: Any,
+        env: GymEnv | None,
+        learning_rate: float | Schedule,
+        twins: int,
+        _init_setup_model: bool = True,
+        **options: Any,
+    ) -> None:
+        super().__init__(policy, env, learning_rate, support_multi_env=True, **options)
+        self.twins = checks.integer("twins", twins, 2, 2**16)
+        if _init_setup_model:
+            self._setup_model()
+
+    def _setup_model(self) -> None:
+        self._setup_lr_schedule()
+        self.set_random_seed(self.seed)
+        self.policy = self.policy_class(
+            self.observation_space, self.action_space, self.lr_schedule, **self.policy_kwargs
+        )
+
+    def _get_torch_save_params(self) -> tuple[list[str], list[str]]:
+        return ["policy", "policy.optimizer"], []
+
+    def learn(
+        self,
+        total_timesteps: int,
+        callback: MaybeCallback = None,
+        log_interval: int | None = 100,
+        tb_log_name: str = "run",
+        reset_num_timesteps: bool = True,
+        progress_bar: bool = False,
+    ) -> Self:
+        if not hasattr(self.env, "credit") or self.n_envs % self.twins:
+            raise ValueError(f"{type(self).__name__} needs an OFDMAVecEnv whose n_envs is a multiple of twins")
+        env: Any = self.env
+        if self._last_obs is None or reset_num_timesteps:
+            env.make_twins(self.twins)
+        total, hooks = self._setup_learn(total_timesteps, callback, reset_num_timesteps, tb_log_name, progress_bar)
+        hooks.on_training_start(locals(), globals())
+        self._goes_on = True
+        while self.num_timesteps < total and self._goes_on:
+            self._update_current_progress_remaining(self.num_timesteps, total)
+            update_learning_rate(self.policy.optimizer, self.lr_schedule(self._current_progress_remaining))
+            hooks.on_rollout_start()
+            self.policy.optimizer.zero_grad()
+            self._find_gradient(hooks)
+            self.policy.optimizer.step()
+            hooks.on_rollout_end()
+            self._n_updates += 1
+            if log_interval and self._n_updates % log_interval == 0:
+                self.dump_logs()
+        hooks.on_training_end()
+        return self
+
+    def dump_logs(self) -> None:
+        if self.ep_info_buffer:
+            self.logger.record("rollout/ep_rew_mean", np.mean([episode["r"] for episode in self.ep_info_buffer]))
+        self.logger.record("time/total_timesteps", self.num_timesteps)
+        self.logger.dump(self.num_timesteps)
+
+    def _step(self, actions: torch.Tensor, hooks: BaseCallback) -> tuple[np.ndarray, bool]:
+        """The rewards, and whether the episodes have ended."""
+        assert self.env is not None
+        self._last_obs, rewards, dones, infos = self.env.step(actions.detach().numpy())  # type: ignore[assignment]
+        self.num_timesteps += self.n_envs
+        if dones[0]:
+            self._update_info_buffer(infos, dones)
+        hooks.update_locals(locals())
+        self._goes_on &= hooks.on_step()
+        return rewards, bool(dones[0])
+
+    @abc.abstractmethod
+    def _find_gradient(self, hooks: BaseCallback) -> None:
+        """Play, and leave the loss's gradient in the policy's parameters."""
+
+
+class Reinforce(_OnTwins):
+    """The policy gradient, in which each subchannel's choices answer for that subchannel's priced share of the reward.
+
+    Args:
+        n_steps: slots for each update.
+        gamma: how much of its own later shares, within those slots, a subchannel also answers for.
+        ent_coef: the bonus for trying other users and MCSs. It falls to 0 over the run.
+        power_noise: the standard deviation of a log power, at the run's start and at its end.
+    """
+
+    def __init__(
+        self,
+        policy: Any,
+        env: GymEnv | None,
+        learning_rate: float | Schedule = 5e-3,
+        twins: int = 4,
+        n_steps: int = 1,
+        gamma: float = 0.0,
+        ent_coef: float = 0.05,
+        power_noise: tuple[float, float] = (0.3, 0.05),
+        **options: Any,
+    ) -> None:
+        self.n_steps, self.gamma, self.ent_coef, self.power_noise = n_steps, gamma, ent_coef, power_noise
+        super().__init__(policy, env, learning_rate, twins, **options)
+
+    def _find_gradient(self, hooks: BaseCallback) -> None:
+        left, (first, last) = max(self._current_progress_remaining, 0.0), self.power_noise
+        draws, shares, ends = [], [], []
+        for _ in range(self.n_steps):
+            draws.append(self.policy.draw(torch.as_tensor(self._last_obs), last * (first / last) ** left))
+            ends.append(self._step(draws[-1].actions, hooks)[1])
+            shares.append(self.env.credit())  # type: ignore[union-attr]
+        for step in reversed(range(self.n_steps - 1)):
+            shares[step] = shares[step] + self.gamma * (not ends[step]) * shares[step + 1]
+        groups = np.reshape(shares, (self.n_steps, -1, self.twins, shares[0].shape[1]))
+        advantages = groups - groups.mean(axis=2, keepdims=True)
+        advantages = torch.as_tensor(advantages / (advantages.std() + 1e-12), dtype=torch.float32)
+        log_probability = torch.stack([draw.log_probability for draw in draws]).view(advantages.shape)
+        entropy = torch.stack([draw.entropy for draw in draws]).mean()
+        (-(advantages * log_probability).mean() - self.ent_coef * left * entropy).backward()
+        torch.nn.utils.clip_grad_norm_(self.policy.parameters(), 1.0)
+
+
+class Evolution(_OnTwins):
+    """Evolution strategies: two twins play an episode with opposite changes to the weights, and the better one wins.
+
+    It needs no gradient and no random actions, so it suits a small policy that makes hard choices one after another.
+
+    Args:
+        sigma: the standard deviation of each change.
+    """
+
+    def __init__(
+        self,
+        policy: Any,
+        env: GymEnv | None,
+        learning_rate: float | Schedule = 2e-2,
+        twins: int = 2,
+        sigma: float = 0.05,
+        **options: Any,
+    ) -> None:
+        self.sigma = checks.number("sigma", sigma, 1e-9, 1e3)
+        super().__init__(policy, env, learning_rate, checks.integer("twins", twins, 2, 2), **options)
+
+    @torch.no_grad()
+    def _find_gradient(self, hooks: BaseCallback) -> None:
+        weights = dict(self.policy.named_parameters())
+        changes = {name: torch.randn(self.n_envs // 2, *one.shape) for name, one in weights.items()}
+        tried = {
+            name: weights[name] + self.sigma * torch.stack([change, -change], dim=1).flatten(0, 1)
+            for name, change in changes.items()
+        }
+        act = torch.vmap(lambda own, observation: torch.func.functional_call(self.policy, own, observation[None])[0])
+        returns, is_over = np.zeros(self.n_envs), False
+        while not is_over:
+            rewards, is_over = self._step(act(tried, torch.as_tensor(self._last_obs)), hooks)
+            returns += rewards
+        leads = returns[::2] - returns[1::2]
+        leads = torch.as_tensor(leads / (np.abs(leads).mean() + 1e-12), dtype=torch.float32).clamp(-3, 3)
+        for name, change in changes.items():
+            weights[name].grad = -torch.tensordot(leads, change, dims=1) / len(leads)

@@ -1,0 +1,106 @@
+"""Tune a task's baselines on training seeds. `python -m ofdma_experiments.tuning TASK` rewrites its table."""
+
+import functools
+import itertools
+import json
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium as gym
+
+from ofdma_agents import make_agent
+from ofdma_agents.envs import simulation_of
+from ofdma_agents.runs import write_atomically
+from ofdma_agents.scoring.scorer import Scorer, episode_lengths
+from ofdma_agents.seeds import Purpose
+from ofdma_agents.tasks.feedback import OLLA, Thompson
+from ofdma_agents.tasks.feedback import tuned as feedback
+from ofdma_agents.tasks.traffic import tuned as traffic
+from ofdma_agents.tasks.traffic.rules import RULES
+from ofdma_agents.tuned import FORMAT_VERSION
+from ofdma_gym import checks
+
+Grid = dict[str, tuple[Any, ...]]
+Table = dict[str, Any]
+
+_SPEEDS_KMH = (3.1, 9.83, 22.1, 45.0)  # correlations of 0.999, 0.99, 0.95 and 0.8
+_OLLA: Grid = {
+    "step_db": (0.01, 0.03, 0.06, 0.125, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0),
+    "target": (0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6),
+    "start_db": (-6.0, -4.0, -2.0, 0.0, 2.0, 4.0, 6.0),
+}
+_THOMPSON: Grid = {"draws": (1, 2, 4, 8)}  # many draws would make it a greedy rule, which is what particle-dsra is for
+_EXPONENTS = (0.06, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0)
+_VALUE_EXPONENTS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
+_PATIENCES = (0.25, 0.35, 0.5, 0.6, 0.7, 0.85, 1.0, 1.2, 1.5)
+
+
+def climb(grid: Grid, utility: Callable[[Table], float], diagonally: bool = True) -> tuple[Table, float]:
+    """From the grid's middle, move to the best neighbour until none is better. Returns the settings and the utility."""
+
+    def settings_at(point: tuple[int, ...]) -> Table:
+        return {name: values[i] for (name, values), i in zip(grid.items(), point, strict=True)}
+
+    utility_at = functools.cache(lambda point: utility(settings_at(point)))
+    point = tuple(len(values) // 2 for values in grid.values())
+    while True:
+        near = (range(max(i - 1, 0), min(i + 2, len(values))) for i, values in zip(point, grid.values(), strict=True))
+        moves = [one for one in itertools.product(*near) if diagonally or sum(map(int.__ne__, one, point)) == 1]
+        best = max(moves, key=utility_at)
+        if utility_at(best) <= utility_at(point):
+            return settings_at(point), utility_at(point)
+        point = best
+
+
+def _utility(env: gym.Env, slots: int, make: Callable[..., Any]) -> Callable[[Table], float]:
+    scorer = Scorer(env, Purpose.TRAINING, 0, episode_lengths(env, slots))
+    return lambda settings: scorer.mean(scorer.play(make(env, **settings)).utility)
+
+
+def _feedback_cases() -> Iterator[Table]:
+    for mcs, speed_kmh in itertools.product(("qam", "nr"), _SPEEDS_KMH):
+        env = gym.make("OFDMA-SRA-Feedback-v0", mcs=mcs, speed_kmh=speed_kmh)
+        simulation, utility = simulation_of(env), _utility(env, 5000, OLLA)
+        ollas = [climb(_OLLA | {"per_subchannel": (variant,)}, utility) for variant in (False, True)]
+        yield {
+            "is_coded": feedback.is_coded(simulation),
+            "correlation": round(simulation.fading.correlation, 4),
+            "olla": max(ollas, key=lambda found: found[1])[0],
+            "thompson": climb(_THOMPSON, _utility(env, 1000, Thompson))[0],
+        }
+
+
+def _with_constants(name: str, env: gym.Env, **constants: Any) -> Any:
+    agent: Any = make_agent(name, env)
+    agent.constants = constants
+    return agent
+
+
+def _traffic_cases() -> Iterator[Table]:
+    for env_id, pay_for in (("OFDMA-SRA-Traffic-v0", "bits"), ("OFDMA-SRA-XR-v0", "packets")):
+        env, is_whole = gym.make(env_id), pay_for == "packets"
+        case: Table = {"pay_for": pay_for}
+        for name in RULES:
+            grid: Grid = {"patience": _PATIENCES} if is_whole else {"value_exponent": _VALUE_EXPONENTS}
+            grid |= {} if name == "max-rate" else {"exponent": _EXPONENTS}
+            case[name] = climb(grid, _utility(env, 5000, functools.partial(_with_constants, name)))[0]
+        grid = {"share": (0.15, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4), "power_exponent": (0.0, 0.5, 1.0)}
+        grid |= {"patience": (1.2, 2.0, 3.0, 5.0, 10.0)} if is_whole else {}
+        utility = _utility(env, 2000, functools.partial(_with_constants, "lookahead"))
+        yield case | {"lookahead": climb(grid, utility, diagonally=False)[0]}
+
+
+def _as_toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{name} = {json.dumps(one)}" for name, one in value.items()) + " }"
+    return json.dumps(value)
+
+
+if __name__ == "__main__":
+    tasks = {"feedback": (feedback.TUNED_FILE, _feedback_cases), "traffic": (traffic.TUNED_FILE, _traffic_cases)}
+    task = checks.choice("task", " ".join(sys.argv[1:]), tasks)
+    path, cases = tasks[task]
+    head = f"# Written by python -m ofdma_experiments.tuning {task}\nformat_version = {FORMAT_VERSION}"
+    tables = ["\n".join(["[[case]]", *(f"{name} = {_as_toml(one)}" for name, one in case.items())]) for case in cases()]
+    write_atomically(path, "\n\n".join([head, *tables]) + "\n")
