@@ -3,6 +3,7 @@
 MAX_SUBCHANNELS = 4096
 MAX_USERS = 1024
 MAX_MCS = 64
+MAX_CELLS = 61  # four rings of hexagons round a centre
 MAX_OPTIONS = 2**24  # subchannels × users × MCSs in one problem
 MAX_ENVS = 2**16
 MAX_BATCH_CELLS = 2**27  # numbers that a vector env keeps: envs × subchannels × users, and its delayed pilots

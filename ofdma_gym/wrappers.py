@@ -8,6 +8,7 @@ import numpy as np
 
 from ofdma_gym.simulation import structure
 from ofdma_gym.simulation.actions import Actions
+from ofdma_gym.simulation.batch import Simulation
 from ofdma_gym.simulation.observations import ObservationBox
 
 __all__ = ["StructuredAction", "StructuredObservation"]
@@ -37,7 +38,7 @@ class StructuredAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
         gym.ActionWrapper.__init__(self, env)
         simulation: Any = getattr(env.unwrapped, "_simulation", None)
         if (
-            simulation is None
+            type(simulation) is not Simulation
             or env.action_space != Actions(simulation.layout, simulation.settings.action_mode).space()
         ):
             raise ValueError("StructuredAction needs a single cell's own actions: put other action wrappers outside it")

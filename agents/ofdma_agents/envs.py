@@ -34,11 +34,18 @@ def scoring_env(env_id: str, keywords: Mapping[str, Any]) -> gym.Env:
     return gym.make(known_id(env_id), disable_env_checker=True, **keywords)
 
 
+def is_parallel(env: Any) -> bool:
+    """Whether it is what `parallel_env` returns. It is known by name, since its class needs PettingZoo."""
+    return (type(env).__module__, type(env).__name__) == ("ofdma_gym.envs._parallel", "CellsParallelEnv")
+
+
 def base_of(env: Any) -> Any:
     """Our own single or vector environment, under any wrappers. Of several copies, the first stands for all."""
     if hasattr(env, "get_attr") and hasattr(env, "env_is_wrapped"):  # Stable-Baselines3's VecEnv
         return base_of(env.get_attr("unwrapped", [0])[0])
     base = getattr(env, "unwrapped", env)
+    if is_parallel(base):
+        return base_of(base.central)
     if isinstance(base, gym.vector.SyncVectorEnv):
         return base_of(base.envs[0])
     if isinstance(base, gym.vector.AsyncVectorEnv):

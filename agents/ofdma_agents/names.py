@@ -11,13 +11,15 @@ from gymnasium import spaces
 
 from ofdma_agents import _baselines, _oracles, runs
 from ofdma_agents.agent import Agent, Predictor
-from ofdma_agents.envs import simulation_of
+from ofdma_agents.cell_agents import EachCell, views_of
+from ofdma_agents.envs import is_parallel, simulation_of
 from ofdma_agents.extras import require_training
 from ofdma_agents.subchannels.agent import SubchannelAgent
 from ofdma_agents.tasks import built_in_scorings, scoring_of
 from ofdma_gym import checks
 from ofdma_gym.importing import imported
 from ofdma_gym.tasks import built_in_tasks
+from ofdma_gym.tasks.cells.views import CellBox
 
 _FOR_ANY_TASK: dict[str, type[Agent]] = {
     "csra": _oracles.CSRA,
@@ -80,7 +82,7 @@ def make_agent(
         require_training("a Stable-Baselines3 .zip")
         from ofdma_agents.sb3.zips import load_zip
 
-        return load_zip(path, env)
+        return load_zip(path, env.central if is_parallel(env) else env)
     if isinstance(name, str) and ":" in name:
         if not all(part.isidentifier() for part in name.replace(":", ".", 1).split(".")):
             raise ValueError(f"{name!r} is no run folder, and not of the form module:callable, such as my_agent:act")
@@ -95,25 +97,47 @@ def adopt(candidate: Any, env: Any) -> Predictor:
 
     A factory is a class, or a function that takes no argument or whose first is named `env`.
     """
-    if inspect.isclass(candidate) or (callable(candidate) and not hasattr(candidate, "predict")):
-        parameters = list(inspect.signature(candidate).parameters)
-        if not parameters:
-            candidate = candidate()
-        elif inspect.isclass(candidate) or parameters[0].strip("_") in ("env", "environment"):
-            candidate = candidate(env)
+    if is_parallel(env) and not isinstance(candidate, Agent | EachCell):
+        return EachCell(env.central, candidate, lambda one: _adopt_for_cell(one, env))
+    candidate = _made(candidate, env)
+    if isinstance(getattr(candidate, "observation_space", None), CellBox):
+        return EachCell(env, candidate, lambda one: _adopt_for_cell(one, env))
     if isinstance(candidate, SubchannelAgent):
         return candidate.for_env(env)
     if _is_from_sb3(candidate):
         from ofdma_agents.sb3.models import as_trained
 
         return as_trained(candidate, env)
+    return _with_predict(candidate, getattr(env, "single_observation_space", None) or env.observation_space)
+
+
+def _adopt_for_cell(candidate: Any, env: Any) -> Predictor:
+    candidate, space = _made(candidate, env), views_of(env).observation_space
+    if _is_from_sb3(candidate):
+        from ofdma_agents.sb3.models import for_one_cell
+
+        return for_one_cell(candidate, views_of(env))
+    return _with_predict(candidate, space)
+
+
+def _made(candidate: Any, env: Any) -> Any:
+    if inspect.isclass(candidate) or (callable(candidate) and not hasattr(candidate, "predict")):
+        parameters = list(inspect.signature(candidate).parameters)
+        if not parameters:
+            candidate = candidate()
+        elif inspect.isclass(candidate) or parameters[0].strip("_") in ("env", "environment"):
+            candidate = candidate(env)
+    return candidate
+
+
+def _with_predict(candidate: Any, space: spaces.Space) -> Predictor:
     if hasattr(candidate, "predict"):
         return candidate
     if not callable(candidate):
         raise ValueError(
             f"an agent needs a predict method, or must be a function of the observation, got {candidate!r}"
         )
-    return _Function(candidate, getattr(env, "single_observation_space", env.observation_space))
+    return _Function(candidate, space)
 
 
 def _is_from_sb3(candidate: Any) -> bool:

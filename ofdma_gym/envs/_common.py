@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ofdma_gym.allocation import Allocation, pack, unpack
-from ofdma_gym.kernels.model import POWER, SHARE
 from ofdma_gym.simulation import curriculum, structure
 from ofdma_gym.simulation.batch import Simulation
 from ofdma_gym.simulation.settings import KEYWORDS
@@ -44,7 +43,7 @@ class CommonMethods:
         is_batch = isinstance(allocation, Allocation) and allocation.user.ndim == 3
         allocations = unstacked(allocation) if is_batch else [allocation]
         parts = np.array([pack(one, layout.n_subchannels, layout.n_users, layout.n_mcs) for one in allocations])
-        available, spent = self._available(len(parts)), (parts[..., SHARE] * parts[..., POWER]).sum(axis=(1, 2))
+        available, spent = self._available(len(parts)), simulation.actions.spending(parts)
         for over in np.flatnonzero(spent > available * (1 + 1e-9)):
             raise ValueError(f"the allocation spends {spent[over]:g}, which is over the budget of {available[over]:g}")
         actions = simulation.actions.encode(parts, available, np.full(len(parts), simulation.task.slots_left))

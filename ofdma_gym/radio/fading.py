@@ -43,6 +43,11 @@ class Fading(Protocol):
         """|h|² as (B, N, K) for this or an earlier `state`."""
 
 
+class Drop(Protocol):
+    def drop(self, generator: np.random.Generator, n_users: int, /) -> np.ndarray:
+        """Each user's average gain, for one episode."""
+
+
 @dataclass(frozen=True)
 class Cell:
     """Users dropped uniformly on a ring. A user at the median distance, with no shadowing, has gain 1."""
@@ -71,14 +76,14 @@ class RayleighFading:
     """h = basis @ modes, where each mode is Gauss–Markov: z ← ρ·z + √(1 − ρ²)·noise."""
 
     def __init__(
-        self, basis: np.ndarray, eigenvalues: np.ndarray, n_users: int, correlation: float, users: np.ndarray | Cell
+        self, basis: np.ndarray, eigenvalues: np.ndarray, n_users: int, correlation: float, users: np.ndarray | Drop
     ) -> None:
         self._basis, self._eigenvalues, self._n_users, self._users = basis, eigenvalues[:, None], n_users, users
         self._split_basis = np.array([basis.real.T, basis.imag.T], order="C")
         self._basis_power = np.abs(basis) ** 2
         self.correlation = correlation
         self.is_flat = bool(np.allclose(self._basis_power, 1 / len(basis), rtol=1e-12, atol=0))
-        self.average_gain = np.ones((1, 1)) if isinstance(users, Cell) else users[None]
+        self.average_gain = users[None] if isinstance(users, np.ndarray) else np.ones((1, 1))
         self.mode_variance = self._eigenvalues * self.average_gain[None]
 
     @property
@@ -87,7 +92,7 @@ class RayleighFading:
         return self._basis * np.sqrt(self._eigenvalues.T)
 
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
-        if isinstance(self._users, Cell):
+        if not isinstance(self._users, np.ndarray):
             path_gains = np.stack([self._users.drop(generator, self._n_users) for generator in generators])
             self.mode_variance = self._eigenvalues * path_gains[:, None]
         self._noise = Noise(generators, (len(self._eigenvalues), self._n_users))

@@ -62,12 +62,15 @@ class Actions:
         decode(entries.reshape(len(entries), self._n_rows, -1), available, layout.n_users, layout.n_mcs, parts)
         return parts
 
+    def spending(self, parts: np.ndarray) -> np.ndarray:
+        """(B,) what these allocations take from their budget."""
+        return (parts[..., SHARE] * parts[..., POWER]).sum(axis=(1, 2))
+
     def encode(self, parts: np.ndarray, available: np.ndarray, slots_left: np.ndarray) -> np.ndarray:
         """The inverse of `decode`. Unless spending is a choice, powers are scaled to spend all that is available."""
         levels = self._subchannel_levels(parts).reshape(len(parts), -1)
         if self._spends:
-            spent = (parts[..., SHARE] * parts[..., POWER]).sum(axis=(1, 2))
-            fraction = np.minimum(spent / np.maximum(available, 1e-300), 1.0)
+            fraction = np.minimum(self.spending(parts) / np.maximum(available, 1e-300), 1.0)
             odds = fraction * (slots_left - 1)
             spend = np.where(slots_left > 1, odds / np.maximum(odds + 1 - fraction, 1e-300), 1.0)
             # Near 1, rounding to float32 could cost a noticeable part of the spending, so it is made to round up.

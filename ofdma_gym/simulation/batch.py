@@ -14,8 +14,10 @@ from ofdma_gym.kernels.model import CAPACITY, Model
 from ofdma_gym.kernels.outcomes import acknowledged, decoded_parts, values_and_returns
 from ofdma_gym.kernels.slots import earnings
 from ofdma_gym.limits import MAX_BATCH_CELLS, MAX_ENVS, MAX_OPTIONS
+from ofdma_gym.radio.fading import Fading
 from ofdma_gym.simulation import parts as building
 from ofdma_gym.simulation.actions import Actions
+from ofdma_gym.simulation.credit import priced_shares
 from ofdma_gym.simulation.observations import Layout, observe
 from ofdma_gym.simulation.settings import Settings
 from ofdma_gym.simulation.task import Outcome
@@ -56,30 +58,30 @@ def make_simulation(settings: Settings, n_envs: int) -> "Simulation":
 
 
 class Simulation:
+    actions_class: type[Actions] = Actions
     next_world: "Simulation | None" = None  # one with other keywords, which this becomes at the next reset
     _journals: tuple[list["Simulation"], ...] = ()
 
     def __init__(self, settings: Settings, n_envs: int) -> None:
         self.settings, self.n_envs = settings, checks.integer("num_envs", n_envs, 1, MAX_ENVS)
         mcs, utility = building.make_mcs(settings), building.make_utility(settings)
-        source = building.make_source(settings, len(mcs))
-        n_subchannels, n_users = shape = source.shape if source else (settings.n_subchannels, settings.n_users)
-        self.fading = building.make_fading(settings, source)
+        self.fading, shape, n_even_shares = self._make_fading(len(mcs))
+        n_subchannels, n_users = shape
         self.even_power = 10 ** (settings.snr_db / 10)
-        power = n_subchannels * self.even_power
+        power = n_even_shares * self.even_power
         self.task = task = task_class(settings.task)(settings, n_subchannels, n_users, power)
         self._estimator = task.make_estimator(self.fading) or building.make_estimator(settings, self.fading)
-        self.layout = Layout.of_task(task, len(mcs), variance_rows=1 if self._estimator.is_flat else n_subchannels)
+        self.layout = Layout.of_task(task, len(mcs), self._variance_rows(n_subchannels))
         self._check_size()
-        self.prior = Slot(RicianBelief(np.zeros(shape), self.fading.average_gain), power, mcs, utility)
+        self.prior = Slot(RicianBelief(np.zeros(shape), self._prior_variance()), power, mcs, utility)
         self._draws_decoding = settings.reward == "ack" or task.sees_decoding or self._estimator.listens
         if self._draws_decoding and self.prior._model.kind >= CAPACITY:
             asker = "reward='ack'" if settings.reward == "ack" else "a task or an estimator that sees decoding"
             raise ValueError(f"{asker} needs a utility of goodput: a capacity has no codewords to acknowledge")
-        task.check(self.prior._model)
+        self._check_parts()
         for name in settings.info:
             checks.choice("info entry", name, self._info_sources())
-        self.actions = Actions(self.layout, settings.action_mode)
+        self.actions = self.actions_class(self.layout, settings.action_mode)
         weights = np.broadcast_to(self.prior._model.weights.mean(axis=(0, 1, 3)), n_users)
         self._observed_weights = weights / max(weights.max(), 1e-300)
         self._is_users_task = settings.task not in built_in_tasks()
@@ -87,6 +89,22 @@ class Simulation:
         self.streams: Sequence[Streams] = ()  # of this episode
         self.n_played = 0  # slots, in this episode
         self.last_played: Played  # it outlives a reset, for a wrapper round an environment that resets itself
+
+    def _make_fading(self, n_mcs: int) -> tuple[Fading, tuple[int, int], int]:
+        """The fading, the numbers of subchannels and of users, and how many subchannels share a budget."""
+        settings = self.settings
+        source = building.make_source(settings, n_mcs)
+        shape = source.shape if source else (settings.n_subchannels, settings.n_users)
+        return building.make_fading(settings, source), shape, shape[0]
+
+    def _prior_variance(self) -> np.ndarray:
+        return self.fading.average_gain
+
+    def _variance_rows(self, n_subchannels: int) -> int:
+        return 1 if self._estimator.is_flat else n_subchannels
+
+    def _check_parts(self) -> None:
+        self.task.check(self.prior._model)
 
     def resized(self, n_envs: int) -> "Simulation":
         """Another simulation with the same settings. No file is read and no prior is learned again."""
@@ -191,6 +209,17 @@ class Simulation:
         """The same slots, under the belief that rewards and bounds use."""
         return self.task.scored_under(self.model)
 
+    def scored_for(self, parts: np.ndarray) -> Model:
+        """The belief under which these allocations are scored. In one cell it does not depend on them."""
+        return self.scored_model
+
+    def truth_for(self, channel: np.ndarray, parts: np.ndarray) -> Model:
+        """The same under perfect CSI."""
+        return self.knowing(channel)
+
+    def _state(self) -> dict[str, np.ndarray]:
+        return self.task.state()
+
     @property
     def is_over(self) -> bool:
         return self.task.slots_left == 0
@@ -202,7 +231,7 @@ class Simulation:
 
     def observe(self) -> np.ndarray:
         model, task = self.model, self.task
-        state = task.state()
+        state = self._state()
         if task.is_sequential:
             state = {"time_left": np.full(self.n_envs, task.slots_left / self.settings.horizon), **state}
         if self._is_users_task:
@@ -220,18 +249,19 @@ class Simulation:
 
     def step(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Play checked actions. Returns the rewards, and what reward="expected" would have paid."""
-        parts, model, channel, task = self.decode(entries), self.scored_model, self.fading.state, self.task
+        parts, channel, task = self.decode(entries), self.fading.state, self.task
+        model = self.scored_for(parts)
         paid = earned = earnings(model, parts)
         decoded = None
         if self._draws_decoding:
             # Every part gets a draw, used or not, so that later draws do not depend on the action.
             draws = np.array([generator.random(parts.shape[1:3]) for generator in self._decoders])
-            decoded = decoded_parts(self.knowing(channel), parts, draws)
+            decoded = decoded_parts(self.truth_for(channel, parts), parts, draws)
             if self.settings.reward == "ack":
                 paid = acknowledged(model, parts, decoded)
             self._estimator.tell(parts, decoded)
         if self.settings.reward == "realized":
-            paid = earnings(self.knowing(channel), parts)
+            paid = earnings(self.truth_for(channel, parts), parts)
         rewards = task.settle(Outcome(parts, earned, paid, decoded))
         expected, reward = checked_rewards(rewards, self.layout, self.n_envs) if self._is_users_task else rewards
         if task.is_sequential:
@@ -247,6 +277,15 @@ class Simulation:
             journal.append(copy.copy(self))
         self.advance()
 
+    def goodput_by_user(self, played: Played) -> np.ndarray:
+        """(B, users) expected, per subchannel."""
+        return earnings(goodput_model(played.model), played.parts) / self.layout.n_subchannels
+
+    def credit(self) -> np.ndarray:
+        """(B, N) what each subchannel's choices in the last slot are to be judged by."""
+        played = self.last_played
+        return priced_shares(played.model, played.parts, played.expected, played.by_user)
+
     def info(self) -> dict[str, np.ndarray]:
         """The entries that the keyword `info` asks for, about the slot that was just played."""
         if not self.settings.info:
@@ -255,9 +294,8 @@ class Simulation:
         return {name: sources[name](self.last_played) for name in self.settings.info}
 
     def _info_sources(self) -> dict[str, Callable[[Played], np.ndarray]]:
-        n_subchannels = self.layout.n_subchannels
         return {
-            "user_goodput": lambda played: earnings(goodput_model(played.model), played.parts) / n_subchannels,
+            "user_goodput": self.goodput_by_user,
             "subchannel_utility": lambda played: values_and_returns(played.model, played.parts)[0].sum(axis=2),
             **self.task.extra_info(),
         }

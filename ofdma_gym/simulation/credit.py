@@ -2,28 +2,26 @@
 
 import numpy as np
 
-from ofdma_gym.kernels.model import POWER, SHARE, USER
+from ofdma_gym.kernels.model import POWER, SHARE, USER, Model
 from ofdma_gym.kernels.outcomes import values_and_returns
-from ofdma_gym.simulation.batch import Simulation
 
 
-def priced_shares(simulation: Simulation) -> np.ndarray:
-    """(B, N) for the slot that was just played. Their mean over the subchannels is its expected reward.
+def priced_shares(model: Model, parts: np.ndarray, reward: np.ndarray, by_user: np.ndarray | None) -> np.ndarray:
+    """(B, N), whose mean over the subchannels is `reward`. `by_user` is each user's part of that, if the task says.
 
     A subchannel gets what it earned, less λ × the power that it took beyond the average. Powers are scaled to the
     budget, so one that takes more leaves less to all, and λ is what a unit of power is worth to them on average.
     """
-    played = simulation.last_played
-    parts, n_subchannels = played.parts, simulation.layout.n_subchannels
-    values, returns = values_and_returns(played.model, parts)
-    if played.by_user is not None:
+    n_subchannels = parts.shape[1]
+    values, returns = values_and_returns(model, parts)
+    if by_user is not None:
         users = parts[..., USER].astype(np.int64)
-        slots, earned = np.arange(len(parts))[:, None, None], np.zeros(played.by_user.shape)
+        slots, earned = np.arange(len(parts))[:, None, None], np.zeros(by_user.shape)
         np.add.at(earned, (slots, users), values)
-        worth = (n_subchannels * played.by_user / np.where(earned > 0, earned, np.inf))[slots, users]
+        worth = (n_subchannels * by_user / np.where(earned > 0, earned, np.inf))[slots, users]
         values, returns = worth * values, worth * returns
     spent = (parts[..., SHARE] * parts[..., POWER]).sum(axis=2)
     price = returns.sum(axis=(1, 2)) / np.maximum(spent.sum(axis=1), 1e-300)
     shares = values.sum(axis=2) - price[:, None] * (spent - spent.mean(axis=1, keepdims=True))
     # Whatever else a user's own task pays or charges falls on all subchannels alike.
-    return shares + (played.expected - shares.mean(axis=1))[:, None]
+    return shares + (reward - shares.mean(axis=1))[:, None]

@@ -12,7 +12,7 @@ from ofdma_gym.files.traces import open_trace
 from ofdma_gym.limits import MAX_DECIBELS, check_options
 from ofdma_gym.radio import profiles
 from ofdma_gym.radio.estimators import Estimator, KalmanEstimator, ModelEstimator
-from ofdma_gym.radio.fading import Cell, Fading, RayleighFading, slot_correlation
+from ofdma_gym.radio.fading import Cell, Drop, Fading, RayleighFading, slot_correlation
 from ofdma_gym.radio.learned import LearnedFading
 from ofdma_gym.radio.sources import ModelSource, Source, TraceSource
 from ofdma_gym.simulation.settings import Settings
@@ -67,7 +67,7 @@ def make_source(settings: Settings, n_mcs: int) -> Source | None:
     return TraceSource(trace, settings.trace_span or "train", settings.trace_split)
 
 
-def make_fading(settings: Settings, source: Source | None) -> Fading:
+def make_fading(settings: Settings, source: Source | None, drop: Drop | None = None) -> Fading:
     if source is not None:
         return LearnedFading(source, predicts=settings.csi_delay > 0 or settings.pilot_period > 1)
     if settings.delay_profile is not None:
@@ -84,7 +84,7 @@ def make_fading(settings: Settings, source: Source | None) -> Fading:
         raise ValueError(
             "csi_delay and pilot_period need speed_kmh: without it, an old pilot says nothing of this slot"
         )
-    return RayleighFading(*modes, settings.n_users, correlation, _users(settings))
+    return RayleighFading(*modes, settings.n_users, correlation, drop or _users(settings))
 
 
 def _users(settings: Settings) -> np.ndarray | Cell:

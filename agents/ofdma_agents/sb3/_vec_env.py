@@ -10,7 +10,6 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from ofdma_agents.envs import known_id, simulation_of
-from ofdma_gym.simulation.credit import priced_shares
 from ofdma_gym.simulation.settings import is_same_value
 
 
@@ -28,7 +27,7 @@ class OFDMAVecEnv(VecEnv):
 
     def credit(self) -> np.ndarray:
         """(n_envs, N) each subchannel's share of the last reward, less the price of the power that it took."""
-        return priced_shares(simulation_of(self._env))
+        return simulation_of(self._env).credit()
 
     def make_twins(self, twins: int) -> None:
         """From the next reset, each group of so many environments has the seed of its first."""

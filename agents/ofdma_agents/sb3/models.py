@@ -9,6 +9,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecNormalize
 
 from ofdma_agents.agent import Predictor
+from ofdma_agents.cell_agents import EachCell, views_of
 from ofdma_agents.envs import acting_wrappers, base_of, simulation_of
 from ofdma_agents.sb3.weights import VecWeightActions
 from ofdma_agents.subchannels.agent import SubchannelAgent
@@ -16,6 +17,7 @@ from ofdma_agents.subchannels.formats import SubchannelBox
 from ofdma_agents.wrappers import WeightActions
 from ofdma_gym.simulation.actions import Actions
 from ofdma_gym.simulation.observations import Layout
+from ofdma_gym.tasks.cells.views import CellBox, CellViews
 
 # On our envs these change no number that a model reads or that an action stands for.
 _HARMLESS = (gym.wrappers.ClipAction, gym.wrappers.FlattenObservation, gym.RewardWrapper, gym.wrappers.NormalizeReward)
@@ -49,7 +51,29 @@ def as_trained(model: Any, env: Any) -> Predictor:
     return fitted(model, training, env, "the model")
 
 
+def for_one_cell(model: Any, views: CellViews, normalizer: VecNormalize | None = None) -> Predictor:
+    if model.observation_space.shape != views.observation_space.shape or model.action_space != views.action_space:
+        raise ValueError(
+            f"in a parallel env an agent acts for one cell, with observations of shape {views.observation_space.shape} "
+            f"and the actions {_brief(views.action_space)}. This model has others: a central one is scored by the ID."
+        )
+    normalizer = normalizer or getattr(model, "_vec_normalize_env", None)
+    return _Normalising(model, normalizer) if normalizer else model
+
+
+class _Normalising:
+    def __init__(self, model: Any, normalizer: VecNormalize) -> None:
+        self._model, self._normalizer = model, normalizer
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, Any]:
+        return self._model.predict(self._normalizer.normalize_obs(observation), state, episode_start, deterministic)
+
+
 def fitted(model: Any, training: Training, env: Any, name: str) -> Predictor:
+    if isinstance(training.observation_space, CellBox):
+        return EachCell(env, model, lambda one: for_one_cell(one, views_of(env), training.normalizer))
     if isinstance(training.observation_space, SubchannelBox):
         normalise = training.normalizer.normalize_obs if training.normalizer else None
         return SubchannelAgent(env, model, training.observation_space.format, normalise)

@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 
 from ofdma_agents.batches import checked_threads
-from ofdma_agents.envs import scoring_env, simulation_of
+from ofdma_agents.envs import is_parallel, scoring_env, simulation_of
 from ofdma_agents.names import adopt, make_agent
 from ofdma_agents.scoring.scorer import Scorer
 from ofdma_agents.scoring.scores import Report
@@ -30,7 +30,8 @@ def evaluate(
     """Play every agent on the same evaluation episodes, and compare it with the proven bound.
 
     Args:
-        env: an ID, or a single environment with any wrappers. Of a trace, the test span is used unless another is set.
+        env: an ID, a single environment with any wrappers, or a `parallel_env`, whose agents each act for one cell. Of
+            a trace, the test span is used unless another is set.
         agents: one agent, a list, or a dict by name. Each is anything that `make_agent` takes, an object with
             `predict`, or a function of the observation. The default is the environment's oracles and baselines.
         slots: how many to score: 2000 unless the task has its own default. A sequential task rounds this up to whole
@@ -42,12 +43,13 @@ def evaluate(
         keywords: for `gymnasium.make`, when `env` is an ID.
     """
     stage = Stage(_checked_env(env, keywords), checked_threads(threads))
+    home = env if is_parallel(env) else stage.env  # what the agents are written for
     lengths = stage.episode_lengths(stage.scoring.default_slots if slots is None else slots)
     checks.integer("seed", seed, 0, MAX_SEED)
     players = {
-        name: make_agent(agent, stage.env, seed=seed, threads=threads, trust_zip=trust_zip)
+        name: make_agent(agent, home, seed=seed, threads=threads, trust_zip=trust_zip)
         if isinstance(agent, str | os.PathLike)
-        else adopt(agent, stage.env)
+        else adopt(agent, home)
         for name, agent in _by_name(stage.scoring.standard_agents() if agents is None else agents).items()
     }
     scorer = Scorer(stage, Purpose.EVALUATION, seed, lengths)
@@ -81,6 +83,10 @@ class _Passes:
 def _checked_env(env: str | gym.Env, keywords: dict[str, Any]) -> gym.Env:
     if isinstance(env, str):
         return scoring_env(env, keywords)
+    if is_parallel(env):
+        env = env.central  # type: ignore[attr-defined]
+    elif hasattr(env, "possible_agents"):
+        raise ValueError("evaluate takes what parallel_env returns, with no wrapper: apply yours inside the agent")
     if not isinstance(env, gym.Env):
         raise ValueError(
             f"evaluate takes an ID or a single environment, got {type(env).__name__}. A model brings its own "

@@ -32,5 +32,5 @@ class Stage:
         if simulation.task.is_sequential:
             length = min([simulation.layout.horizon, *limits])
             return np.full(-(-slots // length), length)
-        length = min(limits, default=EPISODE_SLOTS)
+        length = self.scoring.longest_episode or min(limits, default=EPISODE_SLOTS)
         return np.diff(np.append(np.arange(0, slots, length), slots))

@@ -29,8 +29,8 @@ class Tally:
         """Count the slot that was just played, in those of the simulation's environments where `counted` is true."""
         played, scale = simulation.last_played, counted / simulation.layout.n_subchannels
         self.utility[episodes] += played.expected * counted
-        self.goodput_by_user[episodes] += earnings(goodput_model(played.model), played.parts) * scale[:, None]
-        truth = goodput_model(simulation.knowing(played.channel))
+        self.goodput_by_user[episodes] += simulation.goodput_by_user(played) * counted[:, None]
+        truth = goodput_model(simulation.truth_for(played.channel, played.parts))
         self.realized_goodput[episodes] += earnings(truth, played.parts).sum(axis=1) * scale
 
     def figures(self) -> dict[str, Ratio | float | None]:

@@ -38,7 +38,6 @@ class Scoring:
     baselines: ClassVar[tuple[str, ...]] = ()  # its causal baselines, strongest first
     policies: ClassVar[Mapping[str, str]] = {}  # its own Stable-Baselines3 policies, each as "module:Class"
     bounds_each_slot: ClassVar[bool] = False  # whether an episode's bound is the sum of its slots'
-    default_slots: ClassVar[int] = 2000  # that `evaluate` scores
 
     def __init__(self, simulation: Simulation, threads: int = 1) -> None:
         self.simulation, self.threads = simulation, threads
@@ -46,6 +45,16 @@ class Scoring:
     @property
     def has_bound(self) -> bool:
         return False
+
+    @property
+    def default_slots(self) -> int:
+        """That `evaluate` scores."""
+        return 2000
+
+    @property
+    def longest_episode(self) -> int | None:
+        """How many slots of each episode are scored, where that is fewer than it has."""
+        return None
 
     def bounds(self, slots: Sequence[Model], script: Any) -> Bounds:
         """For B episodes that consist of these slots, or of one where `bounds_each_slot`. `script` is the task's."""

@@ -9,7 +9,7 @@ import numpy as np
 from ofdma_agents.solvers.kernels.entry import BOUND, PRICE, UTILITY, solve_slots
 from ofdma_agents.solvers.kernels.response import Problem
 from ofdma_agents.solvers.kernels.steps import list_options
-from ofdma_gym import Allocation, Slot
+from ofdma_gym import Allocation, CellSlot, Slot
 from ofdma_gym.kernels.model import CAPACITY, MCS_A, Model
 
 
@@ -58,6 +58,8 @@ def is_concave(model: Model) -> bool:
 
 
 def model_of(slot: Slot) -> Model:
+    if isinstance(slot, CellSlot):
+        raise ValueError("this solver is for one cell: for a CellSlot, call solve_cells")
     if not isinstance(slot, Slot):
         raise ValueError(f"a solver takes a Slot, such as env.unwrapped.slot, got {type(slot).__name__}")
     return slot._model

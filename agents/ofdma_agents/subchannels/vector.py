@@ -13,7 +13,6 @@ from ofdma_agents.agent import Predictor
 from ofdma_agents.envs import known_id, simulation_of
 from ofdma_agents.subchannels.agent import SubchannelAgent
 from ofdma_agents.subchannels.formats import Subchannels
-from ofdma_gym.simulation.credit import priced_shares
 
 
 class SubchannelVectorEnv(VectorEnv):
@@ -70,7 +69,7 @@ class SubchannelVectorEnv(VectorEnv):
             raise ResetNeeded("call reset() first")
         results = self.whole.step(self._subchannels.actions(self._observations, actions))
         observations, _, terminated, truncated, info = results
-        rewards = np.zeros(self.num_envs) if self._restarts else priced_shares(self._simulation).ravel()
+        rewards = np.zeros(self.num_envs) if self._restarts else self._simulation.credit().ravel()
         self._observations = observations
         self._restarts = (terminated[0] or truncated[0]) and self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
         flags = terminated.repeat(self._n_subchannels), truncated.repeat(self._n_subchannels)

@@ -1,0 +1,1 @@
+"""The solver for several cells. From the inside out: tables, search and boxes, and then dual."""
