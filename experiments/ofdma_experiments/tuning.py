@@ -31,7 +31,7 @@ _OLLA: Grid = {
     "start_db": (-6.0, -4.0, -2.0, 0.0, 2.0, 4.0, 6.0),
 }
 _THOMPSON: Grid = {"draws": (1, 2, 4, 8)}  # many draws would make it a greedy rule, which is what particle-dsra is for
-_EXPONENTS = (0.06, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0)
+_EXPONENTS = (0.06, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
 _VALUE_EXPONENTS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
 _PATIENCES = (0.25, 0.35, 0.5, 0.6, 0.7, 0.85, 1.0, 1.2, 1.5)
 
@@ -85,8 +85,8 @@ def _traffic_cases() -> Iterator[Table]:
             grid: Grid = {"patience": _PATIENCES} if is_whole else {"value_exponent": _VALUE_EXPONENTS}
             grid |= {} if name == "max-rate" else {"exponent": _EXPONENTS}
             case[name] = climb(grid, _utility(env, 5000, functools.partial(_with_constants, name)))[0]
-        grid = {"share": (0.15, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4), "power_exponent": (0.0, 0.5, 1.0)}
-        grid |= {"patience": (1.2, 2.0, 3.0, 5.0, 10.0)} if is_whole else {}
+        grid = {"share": (0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0), "power_exponent": (0.0, 0.5, 1.0)}
+        grid |= {"patience": (0.85, 1.0, 1.2, 1.5, 2.0)} if is_whole else {}
         utility = _utility(env, 2000, functools.partial(_with_constants, "lookahead"))
         yield case | {"lookahead": climb(grid, utility, diagonally=False)[0]}
 

@@ -17,7 +17,7 @@ from ofdma_gym.limits import MAX_BATCH_CELLS, MAX_ENVS, MAX_OPTIONS
 from ofdma_gym.radio.fading import Fading
 from ofdma_gym.simulation import parts as building
 from ofdma_gym.simulation.actions import Actions
-from ofdma_gym.simulation.credit import priced_shares
+from ofdma_gym.simulation.credit import Credit, priced_shares
 from ofdma_gym.simulation.observations import Layout, observe
 from ofdma_gym.simulation.settings import Settings
 from ofdma_gym.simulation.task import Outcome
@@ -281,10 +281,10 @@ class Simulation:
         """(B, users) expected, per subchannel."""
         return earnings(goodput_model(played.model), played.parts) / self.layout.n_subchannels
 
-    def credit(self) -> np.ndarray:
-        """(B, N) what each subchannel's choices in the last slot are to be judged by."""
+    def credit(self, markup: Any = 1.0) -> Credit:
+        """For the slot that was just played. `markup` multiplies the price of power."""
         played = self.last_played
-        return priced_shares(played.model, played.parts, played.expected, played.by_user)
+        return priced_shares(played.model, played.parts, played.expected, played.by_user, markup)
 
     def info(self) -> dict[str, np.ndarray]:
         """The entries that the keyword `info` asks for, about the slot that was just played."""

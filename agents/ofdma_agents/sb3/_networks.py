@@ -20,7 +20,7 @@ class Decision(NamedTuple):
     log_power: torch.Tensor  # (B, N), against an even split
 
 
-class _Dense(nn.Linear):
+class Dense(nn.Linear):
     """A linear layer on the first axis. One that gives an output starts at zero."""
 
     def __init__(self, n_inputs: int, n_outputs: int, is_output: bool = False) -> None:
@@ -59,13 +59,13 @@ class Actor(nn.Module):
     def __init__(self, n_mcs: int, width: int, fixed_total: bool) -> None:
         super().__init__()
         self._fixed_total = fixed_total  # whether only the ratios between a slot's powers matter
-        self.user_hidden, self.user_out = _Dense(N_USER_FEATURES, width), _Dense(width, 3, is_output=True)
-        self.user_skip = _Dense(N_USER_FEATURES, 1, is_output=True)
-        self.embed, self.own, self.pooled = _Dense(_N_CHOSEN, width), _Dense(width, width), _Dense(width, width)
-        self.mcs_out = _Dense(width + _N_CHOSEN, 2, is_output=True)
+        self.user_hidden, self.user_out = Dense(N_USER_FEATURES, width), Dense(width, 3, is_output=True)
+        self.user_skip = Dense(N_USER_FEATURES, 1, is_output=True)
+        self.embed, self.own, self.pooled = Dense(_N_CHOSEN, width), Dense(width, width), Dense(width, width)
+        self.mcs_out = Dense(width + _N_CHOSEN, 2, is_output=True)
         self.mcs_bias = nn.Parameter(torch.zeros(n_mcs, 1, 1))
-        self.power_hidden = _Dense(width + _N_CHOSEN + 2, width)
-        self.power_out, self.power_skip = _Dense(width, 2, is_output=True), _Dense(_N_CHOSEN + 2, 1, is_output=True)
+        self.power_hidden = Dense(width + _N_CHOSEN + 2, width)
+        self.power_out, self.power_skip = Dense(width, 2, is_output=True), Dense(_N_CHOSEN + 2, 1, is_output=True)
         self.sharpness = nn.Parameter(torch.zeros(3))  # of the user, the MCS and the power
         # Every input but strength is 0 throughout the default ID. With weights that start at 0, an input that training
         # never varies has no effect later, where random ones would make the policy erratic at other sizes.
@@ -125,8 +125,8 @@ class Critic(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.embed, self.hidden = _Dense(1, width // 2), _Dense(width // 2 + N_USER_FEATURES, 2 * width)
-        self.out = _Dense(2 * width, 2, is_output=True)
+        self.embed, self.hidden = Dense(1, width // 2), Dense(width // 2 + N_USER_FEATURES, 2 * width)
+        self.out = Dense(2 * width, 2, is_output=True)
 
     def forward(self, features: Features, horizon: int) -> torch.Tensor:
         channel, user = silu(self.embed(features.strength.amax(dim=0)[None] / 2)).mean(dim=2), features.user.mean(dim=1)

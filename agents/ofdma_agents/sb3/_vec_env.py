@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from ofdma_agents.envs import known_id, simulation_of
+from ofdma_gym.simulation.credit import Credit
 from ofdma_gym.simulation.settings import is_same_value
 
 
@@ -25,8 +26,8 @@ class OFDMAVecEnv(VecEnv):
         super().__init__(n_envs, self._env.single_observation_space, self._env.single_action_space)
         self._returns, self._length, self._began = np.zeros(n_envs), 0, time.time()
 
-    def credit(self) -> np.ndarray:
-        """(n_envs, N) each subchannel's share of the last reward, less the price of the power that it took."""
+    def credit(self) -> Credit:
+        """Each subchannel's share of the last reward, and that reward's slope in the log of its power."""
         return simulation_of(self._env).credit()
 
     def make_twins(self, twins: int) -> None:

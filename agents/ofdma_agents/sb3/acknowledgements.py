@@ -4,25 +4,25 @@ import torch
 from torch import nn
 from torch.nn.functional import silu
 
-from ofdma_agents.sb3.local import LocalPolicy, Users, of_users
+from ofdma_agents.sb3.local import Draw, DrawingPolicy, LinkHead, choose, of_users
 from ofdma_agents.sb3.own_policy import strength_and_certainty, zero_linear
 from ofdma_gym.kernels.slots import NATS_PER_UNIT
 
 
-class FeedbackPolicy(LocalPolicy):
+class FeedbackPolicy(DrawingPolicy):
     """One network reads each user's memory on a subchannel, beside that user's memory on the subchannels near it."""
 
     default_width = 32
     needs = ("acks",)
 
     def _build(self) -> None:
-        super()._build()
         width, n_memories = self.width, self.layout.field_shapes["acks"][2]
         self.embed, self.across = nn.Linear(6 * n_memories + 4, width), nn.Linear(3 * width, width)
         self.deeper, self.user_out = nn.Linear(width, width), zero_linear(width, 1)
+        self.link = LinkHead(width, self.layout.n_mcs)
 
-    def _users(self, observations: torch.Tensor) -> Users:
-        blocks = self.layout.split(observations)
+    def draw(self, observations: torch.Tensor, copies: int, deterministic: bool = False) -> Draw:
+        blocks = self.layout.split(observations.repeat_interleave(copies, dim=0))
         state, (strength, certainty) = self.layout.fields_in(blocks.state), strength_and_certainty(blocks)
         columns = [strength[..., None] - 2, certainty[..., None]]
         for count, threshold in (("acks", "ack_threshold"), ("naks", "nak_threshold")):
@@ -38,4 +38,6 @@ class FeedbackPolicy(LocalPolicy):
         near, further = (hidden.roll(gap, dims=1) + hidden.roll(-gap, dims=1) for gap in (1, 2))
         hidden = silu(self.across(torch.cat([hidden, near, further], dim=3)))
         hidden = hidden + silu(self.deeper(hidden))
-        return Users(3 * self.user_out(hidden)[..., 0], lambda chosen: of_users(hidden, chosen))
+        chosen = choose(3 * self.user_out(hidden)[..., 0], deterministic)
+        log_snr = of_users(strength[..., None], chosen.index)[..., 0]
+        return self.link(self, chosen, of_users(hidden, chosen.index), log_snr, deterministic)

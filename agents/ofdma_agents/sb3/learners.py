@@ -98,13 +98,15 @@ class _OnTwins(BaseAlgorithm):
 
 
 class Reinforce(_OnTwins):
-    """The policy gradient, in which each subchannel's choices answer for that subchannel's priced share of the reward.
+    """The policy gradient, with credit for each subchannel.
+
+    A subchannel's user and MCS are drawn, and answer for its priced share of the reward. Its power is not drawn: it
+    follows the reward's slope, which the env reports. Both are more than the slot's one reward tells.
 
     Args:
         n_steps: slots for each update.
         gamma: how much of its own later shares, within those slots, a subchannel also answers for.
-        ent_coef: the bonus for trying other users and MCSs. It falls to 0 over the run.
-        power_noise: the standard deviation of a log power, at the run's start and at its end.
+        ent_coef: the bonus for trying other users and MCSs, against the mean share. It falls to 0 over the run.
     """
 
     def __init__(
@@ -115,28 +117,31 @@ class Reinforce(_OnTwins):
         twins: int = 4,
         n_steps: int = 1,
         gamma: float = 0.0,
-        ent_coef: float = 0.05,
-        power_noise: tuple[float, float] = (0.3, 0.05),
+        ent_coef: float = 0.005,
         **options: Any,
     ) -> None:
-        self.n_steps, self.gamma, self.ent_coef, self.power_noise = n_steps, gamma, ent_coef, power_noise
+        self.n_steps, self.gamma, self.ent_coef = checks.integer("n_steps", n_steps, 1, 2**31), gamma, ent_coef
         super().__init__(policy, env, learning_rate, twins, **options)
 
     def _find_gradient(self, hooks: BaseCallback) -> None:
-        left, (first, last) = max(self._current_progress_remaining, 0.0), self.power_noise
-        draws, shares, ends = [], [], []
+        env: Any = self.env
+        draws, credits, ends = [], [], []
         for _ in range(self.n_steps):
-            draws.append(self.policy.draw(torch.as_tensor(self._last_obs), last * (first / last) ** left))
+            groups = torch.as_tensor(self._last_obs).unflatten(0, (-1, self.twins))
+            is_alike = bool((groups == groups[:, :1]).all())  # then one pass through the network serves all twins
+            draws.append(
+                self.policy.draw(groups[:, 0], self.twins) if is_alike else self.policy.draw(groups.flatten(0, 1), 1)
+            )
             ends.append(self._step(draws[-1].actions, hooks)[1])
-            shares.append(self.env.credit())  # type: ignore[union-attr]
+            credits.append(env.credit())
+        shares, slopes = (torch.as_tensor(np.array(one), dtype=torch.float32) for one in zip(*credits, strict=True))
         for step in reversed(range(self.n_steps - 1)):
-            shares[step] = shares[step] + self.gamma * (not ends[step]) * shares[step + 1]
-        groups = np.reshape(shares, (self.n_steps, -1, self.twins, shares[0].shape[1]))
-        advantages = groups - groups.mean(axis=2, keepdims=True)
-        advantages = torch.as_tensor(advantages / (advantages.std() + 1e-12), dtype=torch.float32)
-        log_probability = torch.stack([draw.log_probability for draw in draws]).view(advantages.shape)
-        entropy = torch.stack([draw.entropy for draw in draws]).mean()
-        (-(advantages * log_probability).mean() - self.ent_coef * left * entropy).backward()
+            shares[step] += self.gamma * (not ends[step]) * shares[step + 1]
+        groups = shares.unflatten(1, (-1, self.twins))
+        advantages = (groups - groups.mean(dim=2, keepdim=True)).flatten(1, 2) * self.twins / (self.twins - 1)
+        _, log_probability, entropy, log_power = map(torch.stack, zip(*draws, strict=True))
+        gain = (advantages * log_probability + slopes * log_power).mean() / (shares.abs().mean() + 1e-12)
+        (-gain - self.ent_coef * max(self._current_progress_remaining, 0.0) * entropy.mean()).backward()
         torch.nn.utils.clip_grad_norm_(self.policy.parameters(), 1.0)
 
 

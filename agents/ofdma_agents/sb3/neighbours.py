@@ -1,87 +1,126 @@
 """The cells task's policy. docs/cells.md describes it."""
 
+import itertools
 import math
 
 import numpy as np
 import torch
 from torch import nn
-from torch.nn.functional import silu
+from torch.nn.functional import logsigmoid, silu
 
-from ofdma_agents.sb3.local import Draw, LocalPolicy, Users, of_users
+from ofdma_agents.sb3._networks import Dense
+from ofdma_agents.sb3.local import Draw, DrawingPolicy, MCSHead, choose, of_users
 from ofdma_agents.sb3.own_policy import SNR_RANGE, zero_linear
 from ofdma_gym.kernels.slots import NATS_PER_UNIT
+from ofdma_gym.tasks.cells.hexagons import neighbours
 from ofdma_gym.tasks.cells.views import Seen, places_seen
 
-_ROUNDS = 3
+_ROUNDS = 4
+_MESSAGES = 4  # numbers that a user passes to each cell that it hears
+_LOUDEST = 3.0  # times an even split
 
 
-class CellPolicy(LocalPolicy):
+class _Round(nn.Module):
+    """Arrays are (features, V, K, rows) for users, and (features, V, rows) for cells. Long axes last is fastest."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.message, self.of_user = Dense(width, _MESSAGES), Dense(width + 2, width)
+        self.of_cell, self.step = Dense(width + _MESSAGES + 2, width), Dense(width, 1, is_output=True)
+
+    def forward(
+        self,
+        hidden: torch.Tensor,
+        sinr: torch.Tensor,
+        shares: torch.Tensor,
+        log_power: torch.Tensor,
+        spent: torch.Tensor,
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """The users' new features, and a change to each cell's loudness. `shares` is (V, K, V, rows)."""
+        users = silu(self.of_user(torch.cat([hidden, sinr[None] / 2 - 0.5, torch.sigmoid(sinr)[None]])))
+        complaints = (self.message(users)[:, :, :, None] * shares).sum(dim=(1, 2))
+        cells = silu(self.of_cell(torch.cat([users.amax(dim=2), complaints, log_power[None] / 3, spent[None]])))
+        return hidden + (users + cells[:, :, None]) / 2, self.step(cells)[0]
+
+
+class CellPolicy(DrawingPolicy):
     """Every cell runs the same graph network, on the users of the cells that it sees, and keeps only its own choices.
 
-    In each round the network guesses how loud each of those cells will be, and so what each user will hear. That is how
-    a cell can foresee its neighbours' choices, with no message but its observation.
+    In each round the network revises the powers of all those cells, and so what each user would hear. That is how a
+    cell foresees its neighbours, with no message but its observation. It then picks its users and MCSs to suit.
     """
 
-    default_width = 24
+    default_width = 16
     needs = ("interference",)
 
     def _build(self) -> None:
-        super()._build()
         width, views = self.width, places_seen(self.layout)
-        self.embed, self.user_out = nn.Linear(5, width), zero_linear(width, 1)
-        self.loudness = nn.ModuleList(zero_linear(width, 1) for _ in range(_ROUNDS))
-        self.of_user = nn.ModuleList(nn.Linear(width, width) for _ in range(_ROUNDS))
-        self.of_cell = nn.ModuleList(nn.Linear(2 * width, width, bias=False) for _ in range(_ROUNDS))
-        self.of_sinr = nn.Parameter(torch.randn(_ROUNDS, width) / 2)
+        self.embed, self.rounds = Dense(5, width), nn.ModuleList(_Round(width) for _ in range(_ROUNDS))
         self.unseen = nn.Parameter(torch.zeros(()))  # how loud the cells out of sight are taken to be
-        # Cells that see as many others go through the network together.
-        sizes = [len(view.gain) for view in views]
-        groups = [[cell for cell, size in enumerate(sizes) if size == wanted] for wanted in sorted(set(sizes))]
+        self.link, self.user_out = nn.Linear(width + 2, width), zero_linear(width, 1)
+        self.mcs = MCSHead(width, self.layout.n_mcs)
+        # The network treats all the cells in a view alike. So cells that see the same ones can share a pass through it,
+        # and passes of one size can go together.
+        seen = [[cell, *others] for cell, others in enumerate(neighbours(len(views)))]
+        firsts = [[set(other) for other in seen].index(set(own)) for own in seen]
+        passes = sorted(set(firsts), key=lambda cell: len(seen[cell]))
         self._places = [
             Seen(*(torch.as_tensor(np.stack(block)) for block in zip(*(views[cell] for cell in group), strict=True)))
-            for group in groups
+            for _, group in itertools.groupby(passes, key=lambda cell: len(seen[cell]))
         ]
-        self._order, self._n_cells = torch.as_tensor(np.argsort(np.concatenate(groups))), len(views)
+        outputs = [(first, cell) for first in passes for cell in seen[first]]
+        self._own = torch.as_tensor([outputs.index((first, cell)) for cell, first in enumerate(firsts)])
 
-    def _users(self, observations: torch.Tensor) -> Users:
-        """A row for each cell of each observation."""
-        groups = [self._own_users(Seen(*(observations[:, block] for block in places))) for places in self._places]
-        hidden = torch.cat(groups, dim=1)[:, self._order].flatten(0, 1)
-        return Users(3 * self.user_out(hidden)[..., 0], lambda chosen: of_users(hidden, chosen))
+    def draw(self, observations: torch.Tensor, copies: int, deterministic: bool = False) -> Draw:
+        groups = [self._foresee(Seen(*(observations[:, block] for block in places))) for places in self._places]
+        users = torch.cat(groups, dim=1)[:, self._own].flatten(1, 2)  # (B, C × N, K, features)
+        log_power, sinr = users[..., 0, -1], users[..., -2].detach()
+        hidden = silu(
+            self.link(torch.cat([users[..., :-2], sinr[..., None] / 2 - 1, torch.sigmoid(sinr)[..., None]], dim=3))
+        )
+        logits = 4 * sinr + 3 * self.user_out(hidden)[..., 0]
+        logits, hidden, sinr, log_power = (
+            one.repeat_interleave(copies, dim=0) for one in (logits, hidden, sinr, log_power)
+        )
+        user = choose(logits, deterministic)
+        mcs_logits, _ = self.mcs(of_users(hidden, user.index), of_users(sinr[..., None], user.index)[..., 0])
+        mcs = choose(mcs_logits, deterministic)
 
-    def _own_users(self, seen: Seen) -> torch.Tensor:
-        """(B, cells, N, K, width). Inside, the axes are B, cells, N, V, K, and then V or the width."""
-        estimate, error, heard, total = ((NATS_PER_UNIT * block).exp().transpose(2, 3) for block in seen[:4])
+        level = (log_power.detach() / 2).exp() * math.sqrt(len(self._own) / self.layout.n_subchannels)
+        levels = (user.index + 0.5) / self.layout.n_users, (mcs.index + 0.5) / self.layout.n_mcs, level.clamp(max=1)
+        actions = 2 * torch.cat(levels, dim=1) - 1
+        return Draw(actions, user.log_probability + mcs.log_probability, user.entropy + mcs.entropy, log_power)
+
+    def _foresee(self, seen: Seen) -> torch.Tensor:
+        """(B, views × V, N, K, features): each user's features, then its log SINR and its cell's log power."""
+        _, n_views, _, n_subchannels, _ = seen.gain.shape
+
+        def linear(block: torch.Tensor) -> torch.Tensor:
+            """From (B, views, V, N, K, ...) to (V, K, ..., rows), and from the observation's units."""
+            return (NATS_PER_UNIT * block.movedim((0, 1, 3), (-3, -2, -1)).flatten(-3)).exp()
+
+        estimate, error, heard, total = map(linear, seen[:4])
         snr, heard = estimate + (error - 1).clamp(min=0), heard - 1
-        strength, unseen = snr.log().clamp(-SNR_RANGE, SNR_RANGE), (total - 1 - heard.sum(dim=5)).clamp(min=0)
-        weight = seen.weight.clamp(min=0.05).log()[:, :, None, None].expand_as(snr)
+        strength, unseen = snr.log().clamp(-SNR_RANGE, SNR_RANGE), (total - 1 - heard.sum(dim=2)).clamp(min=0)
+        weight = (
+            seen.weight.clamp(min=0.05).log().flatten(0, 1).T.repeat_interleave(n_subchannels, dim=1).expand_as(snr)
+        )
         features = [strength / 2 - 2.5, (strength - total.log()) / 2, 4 - 4 * estimate / snr, unseen / total, weight]
-        hidden = silu(self.embed(torch.stack(features, dim=5)))
-        floor = 1 + torch.sigmoid(self.unseen) * unseen
-        for loudness, of_user, of_cell, of_sinr in zip(
-            self.loudness, self.of_user, self.of_cell, self.of_sinr, strict=True
-        ):
-            cell = hidden.amax(dim=4)
-            loud = 2 * torch.sigmoid(2 * loudness(cell))[..., None, None, :, 0] + 1e-3
-            noise = floor + (heard * loud).sum(dim=5)
-            # The share of each user's noise that each cell would make, if it sent at an even power.
-            shares = heard / (noise[..., None] + heard * (1 - loud))
-            victims = shares.flatten(3, 4).transpose(3, 4) @ hidden.flatten(3, 4) / 2
-            sinr = (strength - noise.log())[..., None] / 2 - 0.5
-            hidden = hidden + silu(
-                of_user(hidden) + of_cell(torch.cat([cell, victims], dim=4)).unsqueeze(4) + of_sinr * sinr
-            )
-        return hidden[:, :, :, 0]
+        hidden, floor = silu(self.embed(torch.stack(features))), 1 + torch.sigmoid(self.unseen) * unseen
 
-    def _centred(self, log_power: torch.Tensor, is_used: torch.Tensor) -> torch.Tensor:
-        """A cell may spend less than its budget, so only one that asks for more is brought down."""
-        return log_power - (log_power.exp() * is_used).mean(dim=1, keepdim=True).clamp(min=1).log()
+        def outcome(loudness: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor, torch.Tensor]:
+            """Each user's log SINR, each cell's share of its noise, the cells' log powers, and what they asked for."""
+            asked = (logsigmoid(loudness.clamp(min=-12)) + math.log(_LOUDEST)).unflatten(1, (-1, n_subchannels))
+            spent = asked.exp().mean(dim=2, keepdim=True).expand_as(asked).flatten(1)
+            log_power = asked.flatten(1) - spent.clamp(min=1).log()
+            received = heard * log_power.exp()
+            noise = floor + received.sum(dim=2)
+            return strength + log_power[:, None] - noise.log(), received / noise[:, :, None], log_power, spent
 
-    def actions_for(self, user: torch.Tensor, mcs: torch.Tensor, power: torch.Tensor) -> torch.Tensor:
-        level = (power.sqrt() / math.sqrt(power.shape[1])).clamp(max=1)
-        levels = (user + 0.5) / self.layout.n_users, (mcs + 0.5) / self.layout.n_mcs, level
-        return 2 * torch.cat([one.reshape(-1, self.layout.n_subchannels) for one in levels], dim=1) - 1
-
-    def draw(self, observations: torch.Tensor, power_noise: float | None) -> Draw:
-        actions, *by_cell = super().draw(observations, power_noise)
-        return Draw(actions, *(one.reshape(-1, self.layout.n_subchannels) for one in by_cell))
+        loudness = torch.full_like(strength[:, 0], -1.0)
+        for one_round in self.rounds:
+            hidden, step = one_round(hidden, *outcome(loudness))
+            loudness = loudness + 3 * step
+        sinr, _, log_power, _ = outcome(loudness)
+        users = torch.cat([hidden, sinr[None], log_power[None, :, None].expand_as(sinr[None])])
+        return users.unflatten(3, (-1, n_views, n_subchannels)).permute(3, 4, 1, 5, 2, 0).flatten(1, 2)

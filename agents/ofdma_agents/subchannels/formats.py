@@ -13,10 +13,10 @@ from ofdma_gym.simulation.batch import Simulation
 
 NOTE = "It learned from each subchannel's own utility and the price of power, which is more than the slot's one reward."
 
-# The powers that a subchannel can ask for. Only their ratios matter, since all are scaled together to the budget.
+# The powers that a subchannel can ask for. 1 is an even split. All are then scaled together to the budget.
 _POWERS = {
-    "multidiscrete": np.array([0, 0.35, 0.5, 0.7, 0.85, 1, 1.2, 1.4]),
-    "discrete": np.array([0, 0.7, 1]),  # few, since each one is a separate action for every user and MCS
+    "multidiscrete": np.array([0, 0.35, 0.7, 0.85, 1, 1.2, 1.5, 2, 3]),
+    "discrete": np.array([0, 0.5, 1, 1.5, 2.5]),  # few, since each one is a separate action for every user and MCS
 }
 _SNR_RANGE = 14.0  # nats on either side of 0 dB, past which a network gains nothing from larger inputs
 
@@ -97,6 +97,14 @@ class Subchannels:
         # To spend half of what is left with two slots to go is to ask for an even share.
         return self._simulation.actions.encode(parts, 2 * power.sum(axis=1), np.full(len(parts), 2))
 
+    def markup(self, outputs: Any, n_slots: int) -> np.ndarray:
+        """(B,) a factor on the price of power, which is above 1 where a slot's subchannels ask for more than it has.
+
+        Scaling makes any common level as good as another. Without this pull, all would drift to the highest.
+        """
+        _, _, power = self._choices(outputs, n_slots * self._simulation.layout.n_subchannels)
+        return np.sqrt(power.reshape(n_slots, -1).mean(axis=1))
+
     def _choices(self, outputs: Any, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each subchannel's rank, MCS and power."""
         entries, format = checks.real_array("the actions", outputs, -np.inf, np.inf), self.format
@@ -106,7 +114,7 @@ class Subchannels:
             )
         if format.actions == "box":
             rank, mcs, power = (entries.T.clip(-1, 1) + 1) / 2
-            return _bin(rank, format.candidates), _bin(mcs, format.n_mcs), power**2
+            return _bin(rank, format.candidates), _bin(mcs, format.n_mcs), 4 * power**2
         limits = math.prod(self._counts) if format.actions == "discrete" else self._counts
         if (entries % 1).any() or (entries < 0).any() or (entries >= limits).any():
             raise ValueError(f"each action must be in {self.action_space}")

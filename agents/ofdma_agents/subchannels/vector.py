@@ -68,8 +68,9 @@ class SubchannelVectorEnv(VectorEnv):
         if self._observations is None:
             raise ResetNeeded("call reset() first")
         results = self.whole.step(self._subchannels.actions(self._observations, actions))
+        markup = self._subchannels.markup(actions, self.whole.num_envs)
         observations, _, terminated, truncated, info = results
-        rewards = np.zeros(self.num_envs) if self._restarts else self._simulation.credit().ravel()
+        rewards = np.zeros(self.num_envs) if self._restarts else self._simulation.credit(markup).shares.ravel()
         self._observations = observations
         self._restarts = (terminated[0] or truncated[0]) and self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
         flags = terminated.repeat(self._n_subchannels), truncated.repeat(self._n_subchannels)

@@ -1,8 +1,6 @@
 """The commands that need no training."""
 
-import contextlib
 import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -37,7 +35,7 @@ def evaluate(
     Example: ofdma-gym evaluate --agent dsra --agent equal-power --set snr_db=0 --slots 500
     """
     keywords = options.env_keywords(config, sets, trace)
-    with contextlib.redirect_stdout(sys.stderr), progress_bar("scoring") as progress:  # an agent may print
+    with options.output_to_stderr(), progress_bar("scoring", quiet_seconds=10) as progress:
         report = ofdma_agents.evaluate(
             env_id,
             agent or None,
@@ -45,7 +43,7 @@ def evaluate(
             seed=seed,
             threads=threads,
             trust_zip=trust_zip,
-            progress=progress if sys.stderr.isatty() else None,
+            progress=progress,
             **keywords,
         )
     print(json.dumps(report.as_dict(), indent=2, allow_nan=False) if as_json else report)
@@ -125,7 +123,7 @@ def speed(
     """
     from ofdma_experiments import speed as timings
 
-    with contextlib.redirect_stdout(sys.stderr), progress_bar("timing") as progress:
+    with options.output_to_stderr(), progress_bar("timing") as progress:
         rows = timings.measure(quick, progress)
     print(json.dumps([row._asdict() for row in rows], indent=2) if as_json else timings.table(rows))
 

@@ -1,8 +1,11 @@
 """Options that several commands take, and the progress bar."""
 
 import contextlib
+import ctypes
 import json
+import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -77,7 +80,23 @@ def env_keywords(config: Path | None, sets: list[str] | None, trace: Path | None
 
 
 @contextlib.contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+def output_to_stderr() -> Iterator[None]:
+    """Keep standard output for the result alone. An agent may print, and so may compiled code such as HiGHS."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str, quiet_seconds: float = 0.0) -> Iterator[Callable[[float], None]]:
     """A function that takes the fraction done. It draws a bar on a terminal, and writes a line a tenth to a log."""
     console = Console(stderr=True)
     if console.is_terminal:
@@ -85,11 +104,11 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
             task = bar.add_task(label, total=1.0)
             yield lambda done: bar.update(task, completed=done)
         return
-    shown = 0
+    shown, began = 0, time.monotonic()
 
     def log(done: float) -> None:
         nonlocal shown
-        if min(int(10 * done), 10) > shown:
+        if min(int(10 * done), 10) > shown and time.monotonic() - began >= quiet_seconds:
             shown = min(int(10 * done), 10)
             print(f"{label} {10 * shown}%", file=sys.stderr, flush=True)
 

@@ -1,8 +1,6 @@
 """The command that plots scores against a keyword."""
 
-import contextlib
 import json
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -47,7 +45,7 @@ def sweep(
         raise ValueError(f"{keyword} is given both to --over and to --set")
     points = [options.env_keywords(config, [*(sets or ()), f"{keyword}={json.dumps(one)}"], trace) for one in values]
     plan = Sweep(env_id, keyword, values, points, agent or None, figure or [], log)
-    with contextlib.redirect_stdout(sys.stderr), options.progress_bar("sweeping") as progress:  # an agent may print
+    with options.output_to_stderr(), options.progress_bar("sweeping") as progress:
         write_sweep(plan, out, progress, slots=slots, seed=seed, threads=threads, trust_zip=trust_zip)
     print(printable(f"Wrote {out} and {out.with_suffix('.csv')}"))
 

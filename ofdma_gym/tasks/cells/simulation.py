@@ -15,6 +15,7 @@ from ofdma_gym.radio.fading import Fading
 from ofdma_gym.simulation import parts as building
 from ofdma_gym.simulation.actions import Actions
 from ofdma_gym.simulation.batch import Played, Simulation
+from ofdma_gym.simulation.credit import Credit
 from ofdma_gym.simulation.observations import Layout
 from ofdma_gym.slot import goodput_model
 from ofdma_gym.tasks.cells.hexagons import Hexagons
@@ -157,23 +158,12 @@ class CellSimulation(Simulation):
             values = worth[np.arange(shape[0])[:, None], users, schemes] * played.decoded
         return values.sum(axis=2).reshape(len(parts), self.n_cells, -1).mean(axis=2)
 
-    def credit(self) -> np.ndarray:
-        """What all cells earn on a subchannel, less what the others would earn there if this cell were silent."""
-        parts, network = self.last_played.parts, self.last_played.script
-        powers, users = network.powers_in(parts), parts[:, :, 0, USER].astype(np.int64)
-        values, returns = (
-            one[..., 0].reshape(powers.shape) for one in values_and_returns(self.last_played.model, parts)
-        )
-        heard = np.take_along_axis(network.cross, users.reshape(*powers.shape, 1, 1), axis=3)[:, :, :, 0]
-        heard = heard * powers.mT[:, None]  # (B, C, N, C) the interference at each served user, from each cell
-        noise, credit = 1 + heard.sum(axis=3), np.empty(powers.shape)
-        for cell in range(self.n_cells):
-            without = parts.copy()  # less noise is the same as more power
-            without[:, :, 0, POWER] *= (noise / np.maximum(noise - heard[..., cell], 1)).reshape(len(parts), -1)
-            others = values_and_returns(self.last_played.model, without)[0][..., 0].reshape(powers.shape)
-            credit[:, cell] = values.sum(axis=1) - others.sum(axis=1) + others[:, cell]
-        # Power has a price only in a cell that spends all it has: what more of it would add to the team's utility.
-        net_returns = returns - np.einsum("bcn,bcnj->bjn", returns / noise, heard)
-        is_spent = powers.sum(axis=2) > self.task.power * (1 - 1e-9)
-        price = net_returns.sum(axis=2) * is_spent / self.task.power
-        return (credit - price[..., None] * powers).reshape(len(parts), -1)
+    def credit(self, markup: Any = 1.0) -> Credit:
+        """A user and an MCS affect only their own cell. A power also harms the others."""
+        played = self.last_played
+        network, powers = played.script, played.script.powers_in(played.parts)
+        values, returns = (one[..., 0].reshape(powers.shape) for one in values_and_returns(played.model, played.parts))
+        users = played.parts[:, :, 0, USER].astype(np.int64).reshape(*powers.shape, 1, 1)
+        heard = np.take_along_axis(network.cross, users, axis=3)[:, :, :, 0] * powers.mT[:, None]  # (B, C, N, C)
+        harm = np.einsum("bcn,bcnj->bjn", returns / (1 + heard.sum(axis=3)), heard)
+        return Credit(values.reshape(len(powers), -1), (returns - harm).reshape(len(powers), -1))

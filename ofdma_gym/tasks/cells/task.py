@@ -20,7 +20,7 @@ _EDGE_USERS = {
     "snr_db": 20.0,
     "pilot_snr_db": 10.0,
     "cell_radius_m": 400.0,
-    "cell_min_distance_m": 280.0,
+    "cell_min_distance_m": 350.0,
 }
 
 

@@ -16,7 +16,7 @@ _ATTEMPT_GAP = 4e-3
 _CUT_ROUNDS = 6  # of adding the cuts that the MILP's best set breaks, before each attempt
 _CUTS_A_ROUND = 25
 _NODES = 200  # a limit on nodes, unlike one on time, gives the same result on any machine
-_UNITS = 1e6  # the MILP counts in whole numbers up to this
+_UNITS, _CUT_UNITS = 1e6, 2e4  # the MILP counts worth, and each cut's room, in whole numbers up to these
 _HEADROOM = 1 + 1e-5  # a plan sends this much more than a packet's size, which covers the solver's tolerances
 
 
@@ -92,11 +92,11 @@ class _Cuts:
             limits = np.maximum(so_far[ends] - so_far[firsts, None], 0) + ROUNDING * so_far[-1] + 1e-300
             ratios = (after * costs * self.best_set) @ before.T / limits
             first, end = np.unravel_index(ratios.argmax(), ratios.shape)
-            if ratios[first, end] > 1 + len(costs) / _UNITS:
+            if ratios[first, end] > 1 + len(costs) / _CUT_UNITS:
                 broken.append((ratios[first, end], costs * after[first] * before[end] / limits[first, end]))
         for _, shares in sorted(broken, key=lambda cut: -cut[0])[:_CUTS_A_ROUND]:
-            self._costs.append(np.floor(np.minimum(shares, 2) * _UNITS))
-            self._limits.append(_UNITS + 0.5)
+            self._costs.append(np.floor(np.minimum(shares, 2) * _CUT_UNITS))
+            self._limits.append(_CUT_UNITS + 0.5)
         return bool(broken)
 
 
