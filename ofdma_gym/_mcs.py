@@ -1,5 +1,6 @@
 """Tables of modulation-and-coding schemes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from ofdma_gym import _mcs_nr, checks
 from ofdma_gym._curve_fit import fit_curves
 from ofdma_gym.files.curves import read_curves
-from ofdma_gym.files.text import FilePath, reading
+from ofdma_gym.files.text import FilePath, naming
 from ofdma_gym.limits import MAX_MAGNITUDE, MAX_MCS
 
 
@@ -44,14 +45,25 @@ class MCSTable:
         return cls(_mcs_nr.A, b, rate)
 
     @staticmethod
-    def fit(path: FilePath, *, shared_shape: bool = True) -> "MCSFit":
-        """Fit a table to a CSV file with the columns mcs, spectral_efficiency, snr_db and bler.
+    def fit(
+        path: FilePath | Sequence[FilePath],
+        *,
+        shared_shape: bool = True,
+        rates: ArrayLike | None = None,
+        snr_unit: str | None = None,
+    ) -> "MCSFit":
+        """Fit a table to curves of the block error rate against the SNR.
 
-        All MCSs share one a. With `shared_shape=False` each has its own, and needs two points on its waterfall.
+        Args:
+            path: a table, such as a CSV with the columns mcs, spectral_efficiency, snr_db and bler. Or a list or a
+                folder of tables, with one for each MCS.
+            shared_shape: whether all MCSs share one a. If not, each needs two points on its waterfall.
+            rates: each MCS's bits a channel use, in place of any that the files hold.
+            snr_unit: "db" or "linear", where the header does not say.
         """
         checks.flag("shared_shape", shared_shape)
-        with reading("BLER file", path) as file:
-            curves = read_curves(file)
+        curves = read_curves(path, rates, snr_unit)
+        with naming("BLER file", path):
             fit = fit_curves(curves, shared_shape)
             table = MCSTable(fit.a, fit.b, [curve.rate for curve in curves])
         names = tuple(curve.name for curve in curves)

@@ -18,6 +18,7 @@ from ofdma_agents import evaluate
 from ofdma_agents.envs import scoring_env
 from ofdma_agents.runs import write_atomically
 from ofdma_agents.scoring.scores import Report, Score, printable
+from ofdma_agents.scoring.table import about_trace
 from ofdma_experiments import plots
 from ofdma_experiments.tables import as_csv
 from ofdma_gym import checks
@@ -84,7 +85,9 @@ def _rows(sweep: Sweep, reports: list[Report]) -> list[dict[str, Any]]:
             for name, figure in _figures_of(score).items():
                 low, high = score.intervals.get(name) or (None, None)
                 row |= {name: figure, f"{name}_low": low, f"{name}_high": high}
-            rows.append(row | {"notes": " ".join([*score.notes, *report.notes]) or None})
+            rows.append(
+                row | {"notes": " ".join([*score.notes, *report.notes, *map(about_trace, report.traces)]) or None}
+            )
     columns = dict.fromkeys(name for row in rows for name, cell in row.items() if cell is not None)
     return [{name: row.get(name) for name in columns} for row in rows]
 

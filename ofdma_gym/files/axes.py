@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofdma_gym import checks
+from ofdma_gym.files.readings import COMPLEX, readings
 from ofdma_gym.limits import MAX_SUBCHANNELS, MAX_USERS
 
 Axes = str | Sequence[str | int] | None
@@ -51,38 +52,52 @@ def plan_layout(shape: tuple[int, ...], axes: Axes) -> Layout:
             picks.append(checks.integer(f"an index in trace_axes for an axis of {size}", int(entry), -size, size - 1))
         else:
             picks.append(slice(None))
-            parts += _split(entry, size)
+            parts += _split(entry, size, _other_readings(shape))
     if not parts:
         raise ValueError(f"trace_axes must name at least one of {', '.join(ROLES)}")
     layout = Layout(tuple(picks), tuple(parts))
     for role, size, limit in zip(ROLES[1:], layout.shape[1:], (MAX_SUBCHANNELS, MAX_USERS), strict=True):
         if size > limit:
-            raise ValueError(
-                f"its {size:,} {role} are past the limit of {limit:,}. "
-                f"If its shape {shape} is in another order, name the axes with trace_axes"
-            )
+            raise ValueError(f"its {size:,} {role} are past the limit of {limit:,}{_other_readings(shape)}")
     return layout
+
+
+def ask_for_axes(shape: tuple[int, ...]) -> str:
+    return f"its array has rank {len(shape)} and shape {shape}{_other_readings(shape)}"
+
+
+def _other_readings(shape: tuple[int, ...]) -> str:
+    listed = "; ".join(f"{axes!r} for {trace[0]} × {trace[1]} × {trace[2]}" for axes, trace in readings(shape).items())
+    return (
+        f". Say what each axis is with trace_axes. As slots × subchannels × users, these fit: {listed}"
+        if listed
+        else ""
+    )
+
+
+def complex_axis(axes: Axes) -> tuple[int | None, Axes]:
+    """Which axis holds the real and the imaginary part, if one does, and the entries for all the others."""
+    entries = axes.strip("()[] ").split(",") if isinstance(axes, str) else axes
+    names = [str(entry).strip().lower() for entry in entries] if isinstance(entries, list | tuple) else []
+    if COMPLEX not in names:
+        return None, axes
+    return names.index(COMPLEX), names[: names.index(COMPLEX)] + names[names.index(COMPLEX) + 1 :]
 
 
 def _entries(axes: Axes, shape: tuple[int, ...]) -> list[str]:
     if axes is None:
         if len(shape) == len(ROLES):
             return list(ROLES)
-        examples = {1: "slots*subchannels=64*users=3", 2: "slots,subchannels*users=3"}
-        example = examples.get(len(shape), "slots,users," + "0," * (len(shape) - 3) + "subchannels")
-        raise ValueError(
-            f"its array has rank {len(shape)} and shape {shape}, and a trace is (slots, subchannels, users). "
-            f"Say what each axis is with trace_axes, such as {example!r}"
-        )
+        raise ValueError(ask_for_axes(shape))
     if not isinstance(axes, str | list | tuple):
         raise ValueError(f"trace_axes must be like 'slots,subchannels,users', or a list, got {reprlib.repr(axes)}")
     entries = axes.strip("()[] ").split(",") if isinstance(axes, str) else axes
     if len(entries) != len(shape):
-        raise ValueError(f"trace_axes has {len(entries)} entries, but the array has rank {len(shape)}: shape {shape}")
+        raise ValueError(f"trace_axes has {len(entries)} entries, but {ask_for_axes(shape)}")
     return ["".join(str(entry).lower().split()) for entry in entries]
 
 
-def _split(entry: str, size: int) -> list[tuple[str, int]]:
+def _split(entry: str, size: int, hint: str) -> list[tuple[str, int]]:
     """The parts of an axis such as `subchannels*users=3`. One of them may leave its size to be worked out."""
     roles, sizes = [], []
     for part in entry.split("*"):
@@ -95,5 +110,5 @@ def _split(entry: str, size: int) -> list[tuple[str, int]]:
         raise ValueError(f"{entry!r} in trace_axes needs the size of every part but one, as in 'subchannels*users=3'")
     given = math.prod(count for count in sizes if count)
     if size % given or (None not in sizes and size != given):
-        raise ValueError(f"{entry!r} in trace_axes does not fit an axis of {size}")
+        raise ValueError(f"{entry!r} in trace_axes does not fit an axis of {size}{hint}")
     return [(role, count or size // given) for role, count in zip(roles, sizes, strict=True)]

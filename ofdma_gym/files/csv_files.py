@@ -1,114 +1,138 @@
-"""Traces in text: long form, with a row for each (slot, subchannel, user), or a plain matrix."""
+"""Traces in text: a table with a header, a plain matrix, or Octave's own format."""
 
-import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ofdma_gym.files.stored import Stored, complex_from
+from ofdma_gym.files import names
+from ofdma_gym.files.named_tables import NamedTable
+from ofdma_gym.files.stored import Stored
 from ofdma_gym.files.tables import Table, parse_number, plain_name
+from ofdma_gym.files.text import read_lines
 
-_INDICES = {
-    role: tuple(name + ending for name in names for ending in ("", "s", "index", "idx", "id"))
-    for role, names in {
-        "slot": ("slot", "tti", "packet", "frame", "snapshot", "time", "timestamp", "t"),
-        "subchannel": ("subchannel", "subcarrier", "rb", "prb", "sc", "tone", "frequency", "freq"),
-        "user": ("user", "ue", "link"),
-    }.items()
-}
-_PARTS = {"real": ("real", "re", "hreal", "hre", "i"), "imag": ("imag", "im", "imaginary", "himag", "him", "q")}
-_VALUES = {
-    **dict.fromkeys(("h", "gain", "channel", "csi", "value")),
-    "complex": "complex",
-    **dict.fromkeys(("power", "powergain"), "power"),
-    **dict.fromkeys(("db", "gaindb", "powerdb", "powergaindb", "powerdbm", "snrdb", "sinrdb"), "db"),
-}
-_NAMES = {*_VALUES, *(name for names in (_INDICES | _PARTS).values() for name in names)}
-_ONE_USER = re.compile(r"(user|ue|u|link)\d+")
-_ROW_NUMBERS = {"", "index", *_INDICES["slot"], *_INDICES["subchannel"]}
+_OCTAVE_NAME = re.compile(r"# name: (\w+)")
+_SURELY_COUNTED = 4  # a first row that counts 0, 1, 2, ... over so many columns is no channel
+_SURELY_AN_INDEX = 8  # nor is a column that rises in equal steps over so many rows
 
 
 @contextmanager
-def open_csv(file: Path) -> Iterator[dict[str, Stored]]:
-    table = Table(file)
-    yield _long_form(table) if table.find_header(_NAMES) else {"": _matrix(table)}
+def open_csv(file: Path, key: str | None = None, columns: Any = None) -> Iterator[dict[str, Stored]]:
+    """`key` and `columns` are the keywords `trace_key` and `trace_columns`."""
+    lines = read_lines(file)
+    starts = _octave_starts(lines)
+    table = None if starts else table_in(lines)
+    if table is not None and table.header:
+        yield NamedTable(table, columns).arrays(key)
+        return
+    if columns is not None:
+        raise ValueError("it has no header of names, so leave out trace_columns")
+    yield _matrices(table) if table is not None else _octave_variables(lines, starts)
 
 
-def _long_form(table: Table) -> dict[str, Stored]:
-    """An array for each column of values, or one array if the columns are users: user0, user1, ...
-
-    Columns with unknown names count only if none has a known one.
-    """
-
-    def load(*columns: int) -> np.ndarray:
-        numbers = table.numbers(columns)[order].reshape(*shape, -1)
-        if len(columns) == 1:
-            return numbers[..., 0]
-        if np.iscomplexobj(numbers):
-            raise ValueError("its columns of real and imaginary parts hold complex numbers")
-        return complex_from(numbers[..., 0], numbers[..., 1])
-
-    indices, parts = table.columns(_INDICES), table.columns(_PARTS)
-    if len(parts) == 1:
-        raise ValueError(f"it has the column {table.header[min(parts.values())]!r}, and needs both real and imag")
-    shape, order = _grid(table, indices)
-    others = [c for c, name in enumerate(table.header) if name and c not in (*indices.values(), *parts.values())]
-    users = [column for column in others if _ONE_USER.fullmatch(plain_name(table.header[column]))]
-    if users and "user" not in indices:
-        wide = (*shape[:2], len(users))
-        return {"": Stored(wide, lambda: table.numbers(users)[order].reshape(wide), labelled=True)}
-    known = [column for column in others if plain_name(table.header[column]) in _VALUES]
-    arrays = {"complex": Stored(shape, partial(load, *parts.values()), labelled=True)} if parts else {}
-    for column in known if known or parts else others:
-        name = table.header[column]
-        if name in arrays:
-            raise ValueError(f"the header has the column {name!r} twice")
-        arrays[name] = Stored(shape, partial(load, column), values=_VALUES.get(plain_name(name)), labelled=True)
-    return arrays
+def _octave_starts(lines: list[str]) -> list[int]:
+    return [i for i, line in enumerate(lines[:-1]) if _OCTAVE_NAME.fullmatch(line) and lines[i + 1].startswith("# type:")]
 
 
-def _grid(table: Table, indices: dict[str, int]) -> tuple[tuple[int, ...], np.ndarray]:
-    """The trace's shape, and the order of rows that fills it. An absent index column is an axis of one."""
-    absent = (["0"], np.zeros(len(table), int))
-    labels, positions = zip(*(table.labels(indices[r]) if r in indices else absent for r in _INDICES), strict=True)
-    shape = tuple(map(len, labels))
-    cells = np.asarray(np.ravel_multi_index(positions, shape))
-    order = np.argsort(cells, kind="stable")
-    if (repeats := np.flatnonzero(np.diff(cells[order]) == 0)).size:
-        raise ValueError(
-            f"{table.line(order[repeats[0]])} and {table.line(order[repeats[0] + 1])} have the same "
-            f"slot, subchannel and user. Its columns are {', '.join(table.header)}"
-        )
-    if len(table) < math.prod(shape):
-        gap = np.unravel_index(np.count_nonzero(cells[order] == np.arange(len(table))), shape)
-        where = ", ".join(f"{role} {names[i]}" for role, names, i in zip(_INDICES, labels, gap, strict=True))
-        raise ValueError(f"it has no row for {where}. Is the file truncated?")
-    return shape, order
+def is_octave_text(lines: list[str]) -> bool:
+    return bool(_octave_starts(lines))
 
 
-def _matrix(table: Table) -> Stored:
-    width = len(table.cells(len(table) - 1))
+def table_in(lines: list[str]) -> Table:
+    """The rows under any titles. It has a header if a row names its columns."""
+    table = Table(lines)
+    if table.find_header(names.KNOWN):
+        return table
+    width = len(table.cells(next((row for row in reversed(range(len(table))) if not table.is_comment(row)), 0)))
     n_headings = next((row for row in range(len(table)) if not _is_heading(table, row, width)), len(table))
-    header = table.cells(n_headings - 1) if n_headings else []
+    headers = [row for row in range(n_headings) if _could_name(table, row, width)]
+    if headers and any(
+        parse_number(cell) is None for cell in table.cells(headers[-1])[1:] + table.cells(headers[-1])[:1] if cell
+    ):
+        has_units = len(headers) > 1 and headers[-2] == headers[-1] - 1 and _are_units(table.cells(headers[-1]))
+        table.take_header(headers[-2] if has_units else headers[-1])
+        return table
+    is_indexed = bool(headers) and not table.cells(headers[-1])[0]
     table.skip(n_headings)
-    width = len(table.cells(0))
-    numbered = len(header) == width > 1 and plain_name(header[0]) in _ROW_NUMBERS
-    columns = range(int(numbered), width)
-    return Stored((len(table), len(columns)), partial(table.numbers, columns))
+    table.first_column = int(is_indexed)
+    return table
+
+
+def _could_name(table: Table, row: int, width: int) -> bool:
+    """A title or a comment can have as many cells as the table has columns."""
+    cells = table.cells(row)
+    if len(cells) != width:
+        return False
+    is_named = any(plain_name(cell) in names.KNOWN for cell in cells) or (
+        width > 1 and all(map(names.family_of, cells[1:]))
+    )
+    is_prose = any(len(cell.split()) > 2 for cell in cells) or (table.is_comment(row) and width < 3)
+    return is_named or not (width == 1 or is_prose)
+
+
+def _are_units(cells: list[str]) -> bool:
+    return all(len(cell.strip("()[]")) <= 6 and not names.family_of(cell) for cell in cells)
 
 
 def _is_heading(table: Table, row: int, width: int) -> bool:
     """Whether a row is a title or a header. One that could be data with a typo is not, so it gets reported."""
     cells = table.cells(row)
     is_number = [parse_number(cell) is not None for cell in cells if cell]
-    if not any(is_number) or (not is_number[0] and len(cells) != width):
+    if not any(is_number) or (not is_number[0] and (len(cells) != width or names.role_of(cells[0]))):
         return True
-    # pandas heads its columns 0, 1, 2, ..., after a cell for its index if it writes that.
-    indexed = plain_name(cells[0]) in _ROW_NUMBERS
-    counts = cells[indexed:] == [str(column) for column in range(width - indexed)]
-    whole_numbers_follow = row + 1 < len(table) and all(c.lstrip("-").isdecimal() for c in table.cells(row + 1))
-    return counts and (indexed or not whole_numbers_follow)
+    # pandas heads its columns 0, 1, 2, ..., after a cell for its index if it writes that. Others count from 1.
+    is_indexed = plain_name(cells[0]) in ("", "index")
+    counted, following = cells[is_indexed:], table.cells(min(row + 1, len(table) - 1))
+    from_0, from_1 = (counted == [str(first + i) for i in range(width - is_indexed)] for first in (0, 1))
+    if not (from_0 or from_1) or row + 1 == len(table):
+        return False
+    if not all(cell.lstrip("-").isdecimal() for cell in following):
+        return from_0 or is_indexed or width >= _SURELY_COUNTED
+    is_ramp = following == [str(int(counted[-1]) + 1 + i) for i in range(width)]
+    if from_0 and not (is_indexed or is_ramp) and 1 < width < _SURELY_COUNTED and "-" in "".join(following):
+        raise ValueError(
+            f"{table.line(row)} could be gains, or the column numbers of pandas: delete it, or name the columns"
+        )
+    return is_indexed or (width >= _SURELY_COUNTED and not is_ramp)
+
+
+def _matrices(table: Table) -> dict[str, Stored]:
+    columns = table.filled(range(table.first_column, len(table.cells(0))))
+    if not columns:
+        raise ValueError("it holds no column of numbers")
+
+    def matrix(kept: list[int]) -> Stored:
+        return Stored((len(table), len(kept)), partial(table.numbers, kept))
+
+    if (
+        len(columns) > 1
+        and len(table) >= _SURELY_AN_INDEX
+        and _counts(table, columns[0])
+        and not _counts(table, columns[-1])
+    ):
+        return {"all columns": matrix(columns), "all but the first": matrix(columns[1:])}
+    return {"": matrix(columns)}
+
+
+def _counts(table: Table, column: int) -> bool:
+    """Whether a column looks like row numbers or times."""
+    steps = np.diff(table.numbers([column])[:, 0])
+    return not np.iscomplexobj(steps) and bool((steps > 0).all())
+
+
+def _octave_variables(lines: list[str], starts: list[int]) -> dict[str, Stored]:
+    """Only a real matrix is written as a table. A scalar is passed over."""
+    arrays = {}
+    for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
+        name, kind = lines[start].split()[-1], lines[start + 1].partition(":")[2].strip()
+        if kind == "matrix" and lines[start + 2].startswith("# rows:"):
+            table = Table([""] * start + [line * (not line.startswith("#")) for line in lines[start:end]] + [""])
+            columns = range(len(table.cells(0)))
+            arrays[name] = Stored((len(table), len(columns)), partial(table.numbers, columns))
+        elif kind != "scalar":
+            arrays[name] = Stored((), lambda: np.empty(0), f"a {kind} in Octave's text format: save it with -v7")
+    return arrays

@@ -8,17 +8,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from ofdma_gym.files.stored import Stored, check_unpacked_size, parsing
+from ofdma_gym.files.stored import Stored, check_unpacked_size, parsing, refusal_of, stacked
 
 NUMBER_BYTES = {"double": 8, "single": 4} | {f"{u}int{8 * n}": n for u in ("", "u") for n in (1, 2, 4, 8)}
 
 # From the MAT-file format: after the header, each variable is an element, and each element is a tag and its data.
 _HEADER_BYTES, _TAG_BYTES = 128, 8
-_COMPRESSED = 15
+_MATRIX, _COMPRESSED = 14, 15
+_TEXT_TYPES = {16, 17, 18}
+_CELL_AND_STRUCT, _NUMERIC_CLASSES = (1, 2), range(6, 16)
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
 _COMPLEX_FLAG = 0x800
 _START_BYTES = 4096  # enough of a compressed element to unpack its tag
@@ -36,12 +38,38 @@ def open_matlab(file: Path) -> Iterator[dict[str, Stored]]:
             raise ValueError("it is a MATLAB v4 file, or a damaged one. Save it with -v7")
         arrays = {}
         for position, (name, shape, kind) in enumerate(variables):
-            hint = ", whose fields `save -struct` makes readable" if kind == "struct" else ""
-            refusal = "" if kind in NUMBER_BYTES else f"a MATLAB {kind}{hint}"
             load = partial(_load, stream, position, name, math.prod(shape) * NUMBER_BYTES.get(kind, 0))
-            arrays[name] = Stored(tuple(map(int, shape)), load, refusal)
+            arrays[name] = Stored(tuple(map(int, shape)), load, "" if kind in NUMBER_BYTES else f"a MATLAB {kind}")
+            if kind in ("struct", "cell"):
+                try:
+                    arrays |= _contents(name, load())
+                except ValueError as error:  # the file's other variables can still be read
+                    arrays[name] = Stored((), load, f"a MATLAB {kind} that cannot be read: {error}")
         arrays.pop("__function_workspace__", None)
         yield arrays
+
+
+def _contents(name: str, value: Any) -> dict[str, Stored]:
+    """All the arrays in a variable, by MATLAB's names for them. Those of a cell or a struct array are also stacked."""
+    if not isinstance(value, np.ndarray) or not (value.dtype.names or value.dtype.hasobject):
+        is_numeric = isinstance(value, np.ndarray) and value.size and not refusal_of(value.dtype)
+        return {name: Stored(np.shape(value), lambda: value, "" if is_numeric else "not numbers", is_inner=True)}
+    if value.dtype.names:
+        fields = {field: value[field].item() if value.size == 1 else value[field] for field in value.dtype.names}
+        arrays = {
+            path: one for field, inner in fields.items() for path, one in _contents(f"{name}.{field}", inner).items()
+        }
+        return arrays | {
+            name: Stored((), lambda: value, f"a MATLAB struct: set trace_key to one of {', '.join(arrays)}")
+        }
+    cells = [_contents(f"{name}{{{i}}}", cell) for i, cell in enumerate(value.ravel(order="F"), 1)]
+    return in_cells(name, cells)
+
+
+def in_cells(name: str, cells: list[dict[str, Stored]]) -> dict[str, Stored]:
+    """The one stack of a cell's arrays, or each by itself if they differ."""
+    whole = stacked([one for cell in cells for one in cell.values()]) if all(len(cell) == 1 for cell in cells) else None
+    return {name: whole} if whole else {path: one for cell in cells for path, one in cell.items()}
 
 
 def _load(stream: BinaryIO, position: int, name: str, n_bytes: int) -> np.ndarray:
@@ -70,19 +98,37 @@ def _load(stream: BinaryIO, position: int, name: str, n_bytes: int) -> np.ndarra
             if not inflater.eof:
                 raise EOFError(f"{name} does not end where it should")
         n_parts = 2 if tag.unpack_from(element, 2 * _TAG_BYTES)[0] & _COMPLEX_FLAG else 1
-        _check_parts(element, tag, n_parts)
+        _check_matrix(memoryview(element), tag)
     check_unpacked_size(n_parts * n_bytes)  # whole numbers are stored in fewer bytes than they unpack to
     with parsing("MATLAB"):
         return loadmat(io.BytesIO(header + element))[name]
 
 
-def _check_parts(element: bytes, tag: struct.Struct, n_parts: int) -> None:
+def _check_matrix(element: memoryview, tag: struct.Struct) -> None:
     """SciPy trusts the tags of an array's parts, and a damaged one crashes the interpreter."""
-    offset = 3 * _TAG_BYTES
-    for part in ("shape", "name", "real part", "imaginary part")[: 2 + n_parts]:
+    if len(element) == _TAG_BYTES:  # an empty array
+        return
+    flags, offset, kinds = tag.unpack_from(element, 2 * _TAG_BYTES)[0], 3 * _TAG_BYTES, list[int]()
+    is_numeric = flags & 0xFF in _NUMERIC_CLASSES
+    numeric_parts = ("shape", "name", "real part", "imaginary part")[: 4 if flags & _COMPLEX_FLAG else 3]
+    while offset < len(element):
         kind, size = tag.unpack_from(element, offset)
         if kind >> 16:  # up to four bytes of data are kept in the tag
             kind, size = kind & 0xFFFF, 0
-        if offset + _TAG_BYTES + size > len(element) or (part != "name" and kind not in _NUMBER_TYPES):
+        part, end = (
+            numeric_parts[len(kinds)] if len(kinds) < len(numeric_parts) else "content",
+            offset + _TAG_BYTES + size,
+        )
+        allowed = _NUMBER_TYPES if is_numeric and part != "name" else {*_NUMBER_TYPES, *_TEXT_TYPES, _MATRIX}
+        if end > len(element) or kind not in allowed:
             raise ValueError(f"an array's {part} is unreadable")
-        offset += _TAG_BYTES + size + -size % _TAG_BYTES
+        if not kinds and flags & 0xFF in _CELL_AND_STRUCT:
+            shape = np.frombuffer(element[offset + _TAG_BYTES : end], tag.format[0] + "u4")
+            if math.prod(shape.tolist()) > len(element):
+                raise ValueError("a cell's shape is larger than its content")
+        if kind == _MATRIX:
+            _check_matrix(element[offset:end], tag)
+        kinds.append(kind)
+        offset = end + -size % _TAG_BYTES
+    if is_numeric and len(kinds) != len(numeric_parts):
+        raise ValueError("an array lacks a part")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ofdma_gym import checks
 from ofdma_gym.files.tables import Table, parse_number, plain_name
-from ofdma_gym.files.text import FilePath, reading
+from ofdma_gym.files.text import FilePath, read_lines, reading
 
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 BITS_IN = {"bytes": 8.0, "bits": 1.0}
@@ -31,7 +31,7 @@ _SIZES = {
     "bytes": "bytes",
     "bits": "bits",
 }
-_COLUMNS = {
+COLUMNS = {
     "time": tuple(_TIMES),
     "size": tuple(_SIZES),
     "destination": ("destination", "dst", "dest", "ipdst", "ipv6dst", "direction"),
@@ -99,9 +99,9 @@ def _units() -> str:
 
 def _open(file: Path) -> tuple[Table, dict[str, int]]:
     """The rows of packets, and the column of each role."""
-    table = Table(file)
-    if table.find_header({name for names in _COLUMNS.values() for name in names}):
-        columns = table.columns(_COLUMNS)
+    table = Table(read_lines(file))
+    if table.find_header({name for names in COLUMNS.values() for name in names}):
+        columns = table.columns(COLUMNS)
         if missing := [role for role in ("time", "size") if role not in columns]:
             raise ValueError(f"it has no column for the {missing[0]}: its columns are {', '.join(table.header)}")
         return table, columns

@@ -6,7 +6,7 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +27,13 @@ _LIKELY_CAUSES = {
 }
 
 
-def read_scenario(path: FilePath, known: Collection[str]) -> dict[str, Any]:
-    """The keywords in a file, spelled as in `known`. Paths among them are made absolute, from the file's folder."""
+def read_scenario(
+    path: FilePath, known: Collection[str], task_keywords: Callable[[Any], Iterable[str]] | None = None
+) -> dict[str, Any]:
+    """The keywords in a file, spelled as in `known`. Paths among them are made absolute, from the file's folder.
+
+    `task_keywords` gives the further keywords of the task that the file names.
+    """
     with reading("scenario", path) as file:
         try:
             document = _plain(_parse(_without_title(read_lines(file, _MAX_BYTES), known), file), "it")
@@ -39,15 +44,32 @@ def read_scenario(path: FilePath, known: Collection[str]) -> dict[str, Any]:
         version = document.pop("format_version", FORMAT_VERSION)
         if checks.integer("format_version", version, 1, 2**31) > FORMAT_VERSION:
             raise ValueError(f"format_version {version} needs a newer ofdma-gym: this one reads {FORMAT_VERSION}")
+        known = [*known, *task_keywords(document["task"])] if task_keywords and "task" in document else known
         spellings = {name.lower(): name for name in known}
         scenario = {checks.choice("keyword", spellings.get(key, key), known): value for key, value in document.items()}
-        for key in ("trace", "mcs"):
-            value = scenario.get(key)
-            if key == "mcs" and str(value).lower() in _BUILT_IN_MCS:
-                scenario[key] = str(value).lower()
-            elif isinstance(value, str):
-                scenario[key] = str(file.absolute().parent / os.path.expanduser(value))
-        return scenario
+        if str(scenario.get("mcs")).lower() in _BUILT_IN_MCS:
+            scenario["mcs"] = scenario["mcs"].lower()
+        return with_paths(scenario, lambda name: str(file.absolute().parent / os.path.expanduser(name)))
+
+
+def with_paths(keywords: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """The keywords, with `change` applied to each name of a file among them."""
+
+    def changed(key: str, value: Any) -> Any:
+        if isinstance(value, list) and key in ("traffic", "file"):
+            return [changed(key, one) for one in value]
+        if isinstance(value, dict) and key in ("traffic", "mcs"):
+            return {name: changed(name, one) if name in ("trace", "file") else one for name, one in value.items()}
+        if not isinstance(value, str):
+            return value
+        is_packet_file = key == "traffic" and re.search(r"[./\\]", value) and not re.fullmatch(r"[\w.]+:\w+", value)
+        return (
+            change(value)
+            if key in ("trace", "file") or (key == "mcs" and value not in _BUILT_IN_MCS) or is_packet_file
+            else value
+        )
+
+    return {key: changed(key, value) for key, value in keywords.items()}
 
 
 def _without_title(lines: list[str], known: Collection[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import os
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -140,6 +141,14 @@ class Simulation:
             yield journal
         finally:
             self._journals = before
+
+    def traces(self) -> list[dict[str, Any]]:
+        """What was read from each measured file: its name, its sizes, and how."""
+        if self.settings.trace is None:
+            return self.task.traces()
+        trace = self.fading._source._trace  # type: ignore[attr-defined]
+        sizes = dict(zip(("slots", "subchannels", "users"), trace.shape, strict=True))
+        return [{"file": os.path.basename(self.settings.trace), **sizes, "how": trace.how}, *self.task.traces()]
 
     @property
     def changes_beliefs(self) -> bool:

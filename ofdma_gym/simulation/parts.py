@@ -32,10 +32,17 @@ def make_mcs(settings: Settings) -> MCSTable:
     if isinstance(mcs, MCSTable):
         return mcs
     if isinstance(mcs, Mapping):
+        if "file" in mcs and set(mcs) <= {"file", "rates", "snr_unit", "shared_shape"}:
+            return MCSTable.fit(mcs["file"], **{name: mcs[name] for name in mcs if name != "file"}).table
         if set(mcs) != {"a", "b", "rate"}:
-            raise ValueError(f"your own mcs table needs the keys a, b and rate, got {list(mcs)}")
+            raise ValueError(
+                "your own mcs table needs the keys a, b and rate, or file with any of rates, snr_unit and "
+                f"shared_shape, got {list(mcs)}"
+            )
         return MCSTable(**mcs)
-    if isinstance(mcs, os.PathLike) or (isinstance(mcs, str) and "." in mcs):
+    if isinstance(mcs, os.PathLike) or (
+        isinstance(mcs, str) and mcs not in NAMED_TABLES and ("." in mcs or os.path.isdir(mcs))
+    ):
         return MCSTable.fit(mcs).table
     return NAMED_TABLES[checks.choice("mcs", mcs, NAMED_TABLES)]()
 
@@ -62,7 +69,9 @@ def make_source(settings: Settings, n_mcs: int) -> Source | None:
         return None if settings.channel is None else ModelSource(settings.channel, shape)
     if settings.channel is not None:
         raise ValueError("give a trace or a channel, not both")
-    trace = open_trace(settings.trace, settings.trace_key, settings.trace_axes, settings.trace_values)
+    trace = open_trace(
+        settings.trace, settings.trace_key, settings.trace_axes, settings.trace_values, settings.trace_columns
+    )
     check_options(*trace.shape[1:], n_mcs)
     return TraceSource(trace, settings.trace_span or "train", settings.trace_split)
 

@@ -124,6 +124,10 @@ class Task:
         """What `available` was when this state was observed."""
         return np.full(n_observations, self.power)
 
+    def traces(self) -> list[dict[str, Any]]:
+        """What was read from each measured file that the task plays."""
+        return []
+
     def extra_info(self) -> "dict[str, Callable[[Played], np.ndarray]]":
         """More entries that the keyword `info` can ask for. Each gives (B, ...) for the slot that was just played."""
         return {}

@@ -55,7 +55,7 @@ class CellPolicy(DrawingPolicy):
 
     def _build(self) -> None:
         width, views = self.width, places_seen(self.layout)
-        self.embed, self.rounds = Dense(5, width), nn.ModuleList(_Round(width) for _ in range(_ROUNDS))
+        self.embed, self.rounds = Dense(6, width), nn.ModuleList(_Round(width) for _ in range(_ROUNDS))
         self.unseen = nn.Parameter(torch.zeros(()))  # how loud the cells out of sight are taken to be
         self.link, self.user_out = nn.Linear(width + 2, width), zero_linear(width, 1)
         self.mcs = MCSHead(width, self.layout.n_mcs)
@@ -68,11 +68,16 @@ class CellPolicy(DrawingPolicy):
             Seen(*(torch.as_tensor(np.stack(block)) for block in zip(*(views[cell] for cell in group), strict=True)))
             for _, group in itertools.groupby(passes, key=lambda cell: len(seen[cell]))
         ]
+        # How many of each seen cell's neighbours are out of sight, and so how far its foreseen power can be trusted.
+        self._hidden_neighbours = [
+            torch.tensor([[len(set(seen[cell]) - set(seen[first])) / 3 for cell in seen[first]] for first in group])
+            for _, group in itertools.groupby(passes, key=lambda cell: len(seen[cell]))
+        ]
         outputs = [(first, cell) for first in passes for cell in seen[first]]
         self._own = torch.as_tensor([outputs.index((first, cell)) for cell, first in enumerate(firsts)])
 
     def draw(self, observations: torch.Tensor, copies: int, deterministic: bool = False) -> Draw:
-        groups = [self._foresee(Seen(*(observations[:, block] for block in places))) for places in self._places]
+        groups = [self._foresee(Seen(*(observations[:, block] for block in places)), hidden) for places, hidden in zip(self._places, self._hidden_neighbours, strict=True)]
         users = torch.cat(groups, dim=1)[:, self._own].flatten(1, 2)  # (B, C × N, K, features)
         log_power, sinr = users[..., 0, -1], users[..., -2].detach()
         hidden = silu(
@@ -91,7 +96,7 @@ class CellPolicy(DrawingPolicy):
         actions = 2 * torch.cat(levels, dim=1) - 1
         return Draw(actions, user.log_probability + mcs.log_probability, user.entropy + mcs.entropy, log_power)
 
-    def _foresee(self, seen: Seen) -> torch.Tensor:
+    def _foresee(self, seen: Seen, hidden_neighbours: torch.Tensor) -> torch.Tensor:
         """(B, views × V, N, K, features): each user's features, then its log SINR and its cell's log power."""
         _, n_views, _, n_subchannels, _ = seen.gain.shape
 
@@ -106,6 +111,8 @@ class CellPolicy(DrawingPolicy):
             seen.weight.clamp(min=0.05).log().flatten(0, 1).T.repeat_interleave(n_subchannels, dim=1).expand_as(snr)
         )
         features = [strength / 2 - 2.5, (strength - total.log()) / 2, 4 - 4 * estimate / snr, unseen / total, weight]
+        doubt = hidden_neighbours.T[:, None, None, :, None].expand(-1, snr.shape[1], seen.gain.shape[0], -1, n_subchannels)
+        features.append(doubt.flatten(2))
         hidden, floor = silu(self.embed(torch.stack(features))), 1 + torch.sigmoid(self.unseen) * unseen
 
         def outcome(loudness: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor, torch.Tensor]:

@@ -1,6 +1,7 @@
 """Score agents on the same channels."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from ofdma_agents.batches import checked_threads
 from ofdma_agents.envs import is_parallel, scoring_env, simulation_of
 from ofdma_agents.names import adopt, make_agent
 from ofdma_agents.scoring.scorer import Scorer
-from ofdma_agents.scoring.scores import Report
+from ofdma_agents.scoring.scores import Report, misreading
 from ofdma_agents.scoring.stage import Stage
 from ofdma_agents.seeds import MAX_SEED, Purpose
 from ofdma_gym import checks
@@ -65,8 +66,11 @@ def evaluate(
     perfect_csi_bound = scorer.perfect_csi_bound
     scorer.progress = lambda done: None
     scores = {name: scorer.score_of(plays[name]) for name in players}
-    notes = tuple(stage.scoring.notes())
-    return Report(bound, perfect_csi_bound, scores, int(lengths.sum()), len(lengths), scorer.plan, notes)
+    notes, traces = stage.scoring.notes(), tuple(stage.simulation.traces())
+    if stage.simulation.settings.trace is not None and (doubt := misreading(bound, perfect_csi_bound)):
+        warnings.warn(doubt, stacklevel=2)
+        notes.append(doubt)
+    return Report(bound, perfect_csi_bound, scores, int(lengths.sum()), len(lengths), scorer.plan, tuple(notes), traces)
 
 
 class _Passes:
@@ -94,8 +98,8 @@ def _checked_env(env: str | gym.Env, keywords: dict[str, Any]) -> gym.Env:
         )
     if keywords:
         raise ValueError(f"{', '.join(keywords)}: an environment's keywords go with an ID, not with one that is made")
-    settings = simulation_of(env).settings
-    if settings.trace is not None and settings.trace_span is None:
+    simulation = simulation_of(env)
+    if simulation.traces() and simulation.settings.trace_span is None:
         raise ValueError("this env plays its trace's training span: make it with trace_span='test', or pass its ID")
     return env
 

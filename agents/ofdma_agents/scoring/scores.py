@@ -15,6 +15,7 @@ from ofdma_gym import checks
 __all__ = ["Interval", "Report", "Score", "checked_regrets", "printable", "score", "with_interval"]
 
 _SMALLEST_GAP = 1e-7  # of the bound. Under it, the gap from equal power is the solvers' own rounding.
+_SUSPECT = 1.25  # times the bound with perfect CSI
 _ROUNDING = 1e-7  # of the bound: the most by which a return may pass it, a little over the quadrature's error
 
 
@@ -48,6 +49,7 @@ class Report:
     episodes: int
     plan: float | None = None  # what a feasible plan earns in hindsight, where that may be short of the bound
     notes: tuple[str, ...] = ()
+    traces: tuple[dict[str, Any], ...] = ()  # what was read from each measured file
 
     def difference(self, agent: str, other: str) -> tuple[float, Interval | None]:
         """`agent`'s utility less `other`'s, with a paired 95% interval. It is ahead if all the interval is above 0."""
@@ -61,10 +63,21 @@ class Report:
         agents = {name: dataclasses.asdict(score) for name, score in self.agents.items()}
         for figures in agents.values():
             del figures["returns"]
-        return {"bound": self.bound, "perfect_csi_bound": self.perfect_csi_bound, "agents": agents}
+        common = {"bound": self.bound, "perfect_csi_bound": self.perfect_csi_bound, "agents": agents}
+        return common | ({"traces": list(self.traces)} if self.traces else {})
 
     def __str__(self) -> str:
         return table_of(self)
+
+
+def misreading(bound: float | None, perfect_csi_bound: float | None) -> str:
+    """A warning if a trace's bounds say that it is no channel. Knowing less of one cannot be worth much more."""
+    if bound is None or perfect_csi_bound is None or bound <= _SUSPECT * perfect_csi_bound:
+        return ""
+    return (
+        f"The bound, {bound:.3g}, is far above the {perfect_csi_bound:.3g} of perfect CSI. The trace may be misread, "
+        "or its test span may be unlike its training span: look at it with ofdma-gym inspect."
+    )
 
 
 def checked_regrets(bounds: np.ndarray, returns: np.ndarray) -> np.ndarray:

@@ -2,8 +2,8 @@
 
 import io
 import sys
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -71,8 +71,20 @@ def table_of(report: "Report") -> str:
             for name in figures
         ]
         lines += ["", *_lines(["figure", *map(printable, report.agents)], rows)]
-    foot = [*_about_bounds(report), *report.notes, *(f"[{i + 1}] {note}" for i, note in enumerate(notes))]
+    foot = [
+        *_about_bounds(report),
+        *map(about_trace, report.traces),
+        *report.notes,
+        *(f"[{i + 1}] {note}" for i, note in enumerate(notes)),
+    ]
     return "\n".join([*lines, "", *(_encodable(printable(line)) for line in foot)])
+
+
+def about_trace(trace: Mapping[str, Any]) -> str:
+    if "packets" in trace:
+        return f"{trace['file']} was read as {trace['packets']} packets over {trace['seconds']:.4g} s ({trace['how']})."
+    sizes = f"{trace['slots']} slots, {trace['subchannels']} subchannels and {trace['users']} users"
+    return f"{trace['file']} was read as {sizes}" + (f": {trace['how']}." if trace.get("how") else ".")
 
 
 def _leading_columns(report: "Report") -> list[_Column]:

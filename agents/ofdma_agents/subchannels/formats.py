@@ -103,7 +103,7 @@ class Subchannels:
         Scaling makes any common level as good as another. Without this pull, all would drift to the highest.
         """
         _, _, power = self._choices(outputs, n_slots * self._simulation.layout.n_subchannels)
-        return np.sqrt(power.reshape(n_slots, -1).mean(axis=1))
+        return np.clip(power.reshape(n_slots, -1).mean(axis=1), 0.5, 2) ** 2
 
     def _choices(self, outputs: Any, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each subchannel's rank, MCS and power."""

@@ -71,7 +71,12 @@ def _do(job: Job, scratch: Path) -> Outcome:
         make = _scorer.__wrapped__ if "trace" in task.keywords else _scorer
         env, scorer = make(task.env_id, json.dumps(task.keywords | trace), job.slots)
         score = scorer.score(make_agent(agent, env, seed=PROTOCOL["evaluation_seed"], trust_zip=job.trust_zip))
-        bounds = {"bound": scorer.bound, "perfect_csi_bound": scorer.perfect_csi_bound, "plan": scorer.plan}
+        bounds = {
+            "bound": scorer.bound,
+            "perfect_csi_bound": scorer.perfect_csi_bound,
+            "plan": scorer.plan,
+            "traces": scorer.stage.simulation.traces(),
+        }
         result["scores"].append({"task": task.name, **bounds, **dataclasses.asdict(score)})
     if job.run:  # the stored run names the user's trace, not this worker's copy of it
         write_run(Path(agent), dataclasses.replace(run, keywords=job.run.keywords))

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ofdma_agents.scoring.scores import printable
-from ofdma_experiments.cli import learning, measuring, sweeping
+from ofdma_experiments.cli import inspecting, learning, measuring, sweeping
 
 app = typer.Typer(
     help="Train and score OFDMA schedulers against a proven optimum.",
@@ -21,6 +21,7 @@ for command in (
     learning.train,
     learning.benchmark,
     measuring.render,
+    inspecting.inspect,
     measuring.fit_mcs,
     measuring.reproduce,
     measuring.speed,

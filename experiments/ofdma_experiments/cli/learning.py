@@ -16,6 +16,7 @@ from ofdma_agents.names import standard_agents
 from ofdma_agents.runs import Run, foreign_references
 from ofdma_agents.scoring.scores import printable
 from ofdma_agents.scoring.stage import MAX_SLOTS
+from ofdma_agents.scoring.table import about_trace
 from ofdma_experiments.cli import options
 from ofdma_experiments.cli.options import DEFAULT_ID, progress_bar
 from ofdma_experiments.training.folders import check_free, run_to_resume
@@ -35,6 +36,8 @@ def _train(run: Run, folder: Path | str, overwrite: bool, resume: bool = False, 
         check_free(folder, overwrite)  # at once, and again when the folder is locked
     from ofdma_experiments.training import curve, loop
 
+    for trace in simulation_of(gym.make(run.env_id, **run.keywords)).traces():
+        print(printable(about_trace(trace)), file=sys.stderr)
     with progress_bar("training") as progress:
         folder = loop.train(run, folder, resume=resume, overwrite=overwrite, tensorboard=tensorboard, progress=progress)
     curve.plot_curve(folder)

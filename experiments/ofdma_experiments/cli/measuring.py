@@ -73,7 +73,9 @@ def render(
 
 
 def fit_mcs(
-    file: Annotated[Path, typer.Argument(help="A CSV of block error rates against SNR.")],
+    file: Annotated[list[Path], typer.Argument(help="A table of block error rates against SNR, or one for each MCS.")],
+    rates: options.Rates = None,
+    snr_unit: options.SnrUnit = None,
     shared_shape: Annotated[bool, typer.Option(help="Whether all MCSs share one constant a.")] = True,
     as_json: Json = False,
 ) -> None:
@@ -81,7 +83,9 @@ def fit_mcs(
 
     Example: ofdma-gym fit-mcs curves.csv
     """
-    fit = MCSTable.fit(file, shared_shape=shared_shape)
+    fit = MCSTable.fit(
+        file[0] if len(file) == 1 else file, shared_shape=shared_shape, rates=options.numbers(rates), snr_unit=snr_unit
+    )
     columns = {"a": fit.table.a.tolist(), "b": fit.table.b.tolist(), "rate": fit.table.rate.tolist()}
     if as_json:
         print(

@@ -15,8 +15,7 @@ from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
 from ofdma_gym import checks
-from ofdma_gym.files.scenarios import read_scenario
-from ofdma_gym.simulation.parts import NAMED_TABLES
+from ofdma_gym.files.scenarios import read_scenario, with_paths
 from ofdma_gym.simulation.settings import KEYWORDS, task_keywords
 
 DEFAULT_ID = "OFDMA-SRA-v0"
@@ -39,6 +38,10 @@ TrustZip = Annotated[
     bool, typer.Option("--trust-zip", help="Allow a Stable-Baselines3 .zip, which can run code when loaded.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run in --out.")]
+Rates = Annotated[
+    str | None, typer.Option(metavar="A,B,...", help="Each MCS's bits a channel use, if the file lacks them.")
+]
+SnrUnit = Annotated[str | None, typer.Option(help="db or linear, if a BLER file's header does not say.")]
 AGENT_HELP = "A name, a run folder, module:callable, or a .zip."
 
 _WORDS = {"none": None, "null": None, "true": True, "false": False}
@@ -57,6 +60,13 @@ def pairs(option: str, settings: list[str] | None) -> dict[str, Any]:
     return values
 
 
+def numbers(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(word) for word in text.strip("[] ").split(",")]
+    except ValueError:
+        raise ValueError(f"expected numbers with commas between them, such as 0.6,1.48,3, got {text!r}") from None
+
+
 def _number_or_word(text: str) -> Any:
     if any(character.isdigit() for character in text):  # +5 and .5 are numbers, though not in JSON
         with contextlib.suppress(ValueError):
@@ -67,16 +77,14 @@ def _number_or_word(text: str) -> Any:
 def env_keywords(config: Path | None, sets: list[str] | None, trace: Path | None) -> dict[str, Any]:
     """Files are named in full, so that a stored run finds them from any folder."""
     keywords = (
-        (read_scenario(config, KEYWORDS) if config else {})
+        (read_scenario(config, KEYWORDS, task_keywords) if config else {})
         | pairs("--set", sets)
         | ({"trace": str(trace)} if trace else {})
     )
     known = dict.fromkeys([*KEYWORDS, *task_keywords(keywords.get("task", "slot"))])
-    for name, value in keywords.items():
+    for name in keywords:
         checks.choice("keyword", name, known)
-        if name in ("trace", "mcs") and isinstance(value, str) and value not in NAMED_TABLES and Path(value).exists():
-            keywords[name] = str(Path(value).absolute())
-    return keywords
+    return with_paths(keywords, lambda name: str(Path(name).absolute()) if Path(name).exists() else name)
 
 
 @contextlib.contextmanager

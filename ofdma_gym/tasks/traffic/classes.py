@@ -1,6 +1,7 @@
 """Read the keyword `traffic`: classes of users, each with a source of packets, a deadline and a value."""
 
 import dataclasses
+import json
 import os
 import reprlib
 from collections.abc import Mapping
@@ -89,7 +90,12 @@ def _read_class(entry: Mapping[str, Any], span: str, split: float) -> TrafficCla
         source = dataclasses.replace(preset, **{key: numbers[key] for key in own_keys if key in numbers})
     elif origins == ["trace"]:
         _check_keys(entry, "trace", *_TRACE_KEYS)
-        trace = read_packets(entry["trace"], **{key: entry[key] for key in _TRACE_KEYS if key in entry})
+        try:
+            trace = read_packets(entry["trace"], **{key: entry[key] for key in _TRACE_KEYS if key in entry})
+        except ValueError as error:
+            asked = [key for key in _TRACE_KEYS if f"et {key} to" in str(error)]
+            example = json.dumps({"trace": str(entry["trace"]), **dict.fromkeys(asked, "...")})
+            raise ValueError(f"{error}. Write it as traffic={example}" if asked else str(error)) from None
         name, source, deadline_ms = Path(entry["trace"]).stem, Replay(trace, span, split), _OWN_DEADLINE_MS
     else:
         _check_keys(entry, "function")

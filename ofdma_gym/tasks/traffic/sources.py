@@ -87,6 +87,11 @@ class Replay:
     """One span of a measured trace. Each user plays it from a random start, and wraps round inside it."""
 
     def __init__(self, trace: PacketTrace, span: str, split: float) -> None:
+        self.summary = {
+            "packets": len(trace.bits),
+            "seconds": trace.duration,
+            "how": "; ".join(f"{name}: {how}" for name, how in trace.how.items()),
+        }
         whole = 1e3 * trace.duration
         start, end = {"train": (0, split * whole), "test": (split * whole, whole), "all": (0, whole)}[span]
         ms = 1e3 * trace.seconds

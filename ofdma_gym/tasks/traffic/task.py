@@ -85,9 +85,8 @@ class TrafficTask(Task):
             raise ValueError(f"the traffic {name} has deadline_ms={deadline_ms:g}, less than a slot of {slot_ms:g} ms")
         return slots
 
-    @property
-    def plays_a_trace(self) -> bool:
-        return any(isinstance(one.source, Replay) for one in self.classes)
+    def traces(self) -> list[dict[str, Any]]:
+        return [{"file": one.name, **one.source.summary} for one in self.classes if isinstance(one.source, Replay)]
 
     @property
     def now(self) -> int:

@@ -101,7 +101,6 @@ def test_a_matrix_drops_its_header_and_row_numbers(tmp_path, content):
         (LONG.replace(".", ","), None, "Decimal commas need semicolons"),
         (LONG.replace(",", ";").replace("2.25", "2,250"), None, "'2,250' on line 3 .* ambiguous"),
         (LONG.replace("2.25", '"2,000.25"'), None, "thousands separators"),
-        (LONG.replace("power", "power\n-,-,-,dB"), None, "Units belong in the header"),
         (LONG.replace("power", "real"), None, "both real and imag"),
         (LONG.replace("power", "gain"), None, "trace_values"),
         (LONG, "users,slots,subchannels", "leave out trace_axes"),

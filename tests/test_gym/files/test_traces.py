@@ -147,13 +147,10 @@ def test_a_file_with_two_arrays_needs_a_key(tmp_path, channel, name, write):
     np.testing.assert_array_equal(read_all(tmp_path / name, "H_est"), 2 * channel[:5])
 
 
-def test_matlab_structs_and_old_files_are_explained(tmp_path, channel):
+def test_old_matlab_files_are_explained(tmp_path, channel):
     scipy.io.savemat(tmp_path / "old.mat", {"H": channel[0]}, format="4")
     with pytest.raises(ValueError, match="Save it with -v7"):
         open_trace(tmp_path / "old.mat")
-    scipy.io.savemat(tmp_path / "run.mat", {"run": {"H": channel}})
-    with pytest.raises(ValueError, match="save -struct"):
-        open_trace(tmp_path / "run.mat")
 
 
 def test_hdf5_never_reads_another_file(tmp_path, channel):
