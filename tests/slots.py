@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from ofdma_gym import Allocation, MCSTable, RicianBelief, SampledBelief, Slot
+from ofdma_gym import ENV_IDS, Allocation, MCSTable, RicianBelief, SampledBelief, Slot
 from ofdma_gym.utilities import Capacity, Custom, Exponential, Goodput, Logarithmic, SelfNoiseCapacity
+
+ONE_CELL_IDS = [env_id for env_id in ENV_IDS if "Cells" not in env_id]  # the others share no subchannel in time
+PAPER_IDS = ENV_IDS[:8]  # the paper's slot, and the budget and fair tasks round it
 
 CODED = MCSTable([120.0, 3000.0, 9000.0], [6.0, 3.1, 0.6], [1.0, 2.0, 4.0])
 

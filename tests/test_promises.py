@@ -1,28 +1,42 @@
 """What was released keeps working: public names, and stored formats."""
 
+import ast
 import importlib
 import json
+import lzma
+import pickle
+import runpy
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+from stable_baselines3 import PPO
 
+import ofdma_agents.sb3
+import ofdma_experiments
+import ofdma_gym
 from ofdma_agents import evaluate
+from ofdma_agents.runs import read_tensors
 from ofdma_experiments.benchmark.leaderboard import write_leaderboard
 from ofdma_experiments.benchmark.store import read_result
+from ofdma_experiments.training.curve import read_curve
 
 STORED = Path(__file__).parent / "stored"
 SMALL = "OFDMA-SRA-Small-v0"
 
 # A name that is added here can never be taken away.
 PUBLIC = {
-    "ofdma_gym": "Allocation ENV_IDS MCSFit MCSTable RicianBelief SampledBelief Slot",
+    "ofdma_gym": "Allocation CellSlot ENV_IDS MCSFit MCSTable RicianBelief SampledBelief Slot parallel_env",
+    "ofdma_gym.tasks": "Outcome Task",
+    "ofdma_gym.wrappers": "StructuredAction StructuredObservation",
+    "ofdma_agents.wrappers": "SubchannelVectorEnv WeightActions",
     "ofdma_gym.envs": "OFDMAEnv OFDMAVectorEnv",
     "ofdma_gym.utilities": "Capacity Custom Exponential Goodput Logarithmic SelfNoiseCapacity Utility",
-    "ofdma_agents": "AGENT_NAMES RecordRegret Report Score VectorRecordRegret evaluate make_agent",
-    "ofdma_agents.sb3": "OFDMAVecEnv SharedPolicy",
-    "ofdma_agents.solvers": """Plan Solution brute_force budget_plan csra csra_gap_bound dsra dsra_gap_bound exact_dsra
-        fair_plan golden_section price_range subgradient water_fill""",
+    "ofdma_agents": "AGENT_NAMES RecordRegret Report Score VectorRecordRegret allocate evaluate make_agent",
+    "ofdma_agents.sb3": "OFDMAVecEnv SharedPolicy SubchannelVecEnv as_module load_model",
+    "ofdma_agents.solvers": """CellSolution Plan Solution brute_force budget_plan csra csra_gap_bound dsra
+        dsra_gap_bound exact_dsra fair_plan golden_section price_range solve_cells subgradient water_fill""",
 }
 
 
@@ -43,3 +57,70 @@ def test_a_version_1_results_folder_opens(cli):
     results = [read_result(path) for path in Path("out/jobs").iterdir()]
     page = write_leaderboard(Path("out"), results, {}, {"slots": 200, "evaluation_seed": 0})
     assert f"| shared-ppo | {results[0]['scores'][0]['fraction_of_bound']:.3%}" in page.read_text()
+
+
+def test_a_rerun_keeps_the_finished_jobs_of_a_version_1_results_folder(cli):
+    shutil.copytree(STORED / "benchmark-v1", "out")
+    before = {path: path.read_bytes() for path in Path("out/jobs").iterdir()}
+    assert (
+        cli("benchmark", SMALL, "--only", "shared-ppo", "--seeds", 1, "--steps", 20000, "--slots", 200, "--out", "out")[
+            0
+        ]
+        == 0
+    )
+    assert {path: path.read_bytes() for path in Path("out/jobs").iterdir()} == before
+
+
+def test_a_version_1_run_that_was_interrupted_resumes(cli):
+    shutil.copytree(STORED / "interrupted-v1", "run")
+    kept = read_tensors(Path("run/checkpoint.safetensors"))[1]["rows"]
+    assert cli("train", "--resume", "--out", "run")[0] == 0
+    assert read_curve(Path("run"))["regret"][: len(kept)] == pytest.approx([row["regret"] for row in kept])
+    assert evaluate(SMALL, "run", slots=100).agents["run"].fraction_of_bound > 0.95
+
+
+@pytest.fixture(scope="module")
+def pickles():
+    return pickle.loads(lzma.decompress((STORED / "pickles-v1/objects.pickle.xz").read_bytes()))
+
+
+@pytest.mark.parametrize("name", ["slot", "nr", "trace", "budget", "fair", "vector", "learned"])
+def test_a_version_1_pickled_env_and_agent_go_on_as_they_did(pickles, name):
+    pickled, expected = pickles["episodes"][name]
+    played = runpy.run_path(STORED / "pickles-v1/write.py")["played"]
+    np.testing.assert_allclose(played(*pickle.loads(pickled), 5)[1], expected, rtol=1e-5, atol=2e-6)
+
+
+def test_version_1_pickled_results_and_an_unused_env_open(pickles):
+    (slot, solution, report), (pickled, first) = pickle.loads(pickles["results"]), pickles["fresh"]
+    assert slot.expected_utility(solution.allocation) == pytest.approx(solution.utility)
+    assert "dsra" in str(report) and report.as_dict()["bound"] == report.bound
+    env = pickle.loads(pickled)
+    np.testing.assert_allclose(env.reset(seed=0)[0], first, rtol=1e-6)
+    assert evaluate(env, "dsra", slots=200).bound == pytest.approx(report.bound, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", ["Small", "Budget"])
+def test_a_version_1_zip_scores_what_it_scored_and_trains_on(name):
+    env_id, path = f"OFDMA-SRA-{name}-v0", STORED / f"pickles-v1/{name}.zip"
+    expected = json.loads((STORED / "pickles-v1/utilities.json").read_text())[env_id]
+    model = PPO.load(path, ofdma_agents.sb3.OFDMAVecEnv(env_id, 2))
+    scores = evaluate(env_id, [path, model], slots=100, trust_zip=True).agents.values()
+    assert [score.utility for score in scores] == pytest.approx([expected] * 2, rel=1e-5)
+    assert model.learn(16).num_timesteps == 16
+
+
+def test_every_old_path_leads_somewhere():
+    for path, (_, names) in (ofdma_gym.old_paths.MOVED | ofdma_agents.old_paths.MOVED).items():
+        assert all(isinstance(getattr(importlib.import_module(path), name), type) for name in names.split())
+
+
+@pytest.mark.parametrize("package", [ofdma_agents, ofdma_experiments], ids=lambda package: package.__name__)
+def test_no_package_imports_anothers_underscore_module(package):
+    imported = set()
+    for path in Path(package.__file__).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                imported |= {f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".") for alias in node.names}
+    others = {name for name in imported if name.startswith("ofdma_") and not name.startswith(package.__name__)}
+    assert others and [name for name in others if "._" in name] == []

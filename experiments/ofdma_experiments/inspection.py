@@ -63,7 +63,9 @@ def holdings(path: Path) -> list[str]:
         if not binary_opener(file) and not is_octave_text(lines := read_lines(file)):
             table = table_in(lines)
             columns = f"the columns {', '.join(filter(None, table.header[:_MOST_SHOWN]))}"
-            return [f"{len(table):,} rows, with {columns if table.header else f'{len(table.cells(0))} unnamed columns'}"]
+            return [
+                f"{len(table):,} rows, with {columns if table.header else f'{len(table.cells(0))} unnamed columns'}"
+            ]
         with open_arrays(file) as arrays:
             return [f"{name or 'one array'}: {array}" for name, array in arrays.items()][:_MOST_SHOWN]
 
@@ -85,7 +87,9 @@ def _trace(path: Path, settings: dict[str, Any]) -> Reading:
     lines = [f"{trace}: {trace.how}.", f"The users' mean gains run from {means.min():.1f} to {means.max():.1f} dB."]
     if "trace_axes" not in settings and trace.how.startswith("the array") and n_slots < max(n_subchannels, n_users):
         others = [axes for axes, shape in readings(trace.shape).items() if shape[0] == max(trace.shape)]
-        lines.append(f"Its longest axis is not its slots. If it should be, set trace_axes to {' or '.join(map(repr, others))}.")
+        lines.append(
+            f"Its longest axis is not its slots. If it should be, set trace_axes to {' or '.join(map(repr, others))}."
+        )
     shown = min(n_users, _PLOTTED_USERS)
     figure = Figure(figsize=(1.5 + 3 * shown, 3.6), layout="constrained")
     for user in range(shown):

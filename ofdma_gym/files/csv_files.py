@@ -35,7 +35,9 @@ def open_csv(file: Path, key: str | None = None, columns: Any = None) -> Iterato
 
 
 def _octave_starts(lines: list[str]) -> list[int]:
-    return [i for i, line in enumerate(lines[:-1]) if _OCTAVE_NAME.fullmatch(line) and lines[i + 1].startswith("# type:")]
+    return [
+        i for i, line in enumerate(lines[:-1]) if _OCTAVE_NAME.fullmatch(line) and lines[i + 1].startswith("# type:")
+    ]
 
 
 def is_octave_text(lines: list[str]) -> bool:

@@ -210,7 +210,7 @@ def _settle_values(array: np.ndarray, values: str | None, axes: Axes) -> str:
     fits = {"power": not (sample < 0).any(), "db": not (sample > 10 * math.log10(MAX_MAGNITUDE)).any(), "complex": True}
     hint = ", or ".join(f"{name!r} for {_MEANINGS[name]}" for name in fits if fits[name])
     if array.shape[-1] == 2 and array.ndim == 3 and axes is None:
-        hint += ". If its last axis is the real and the imaginary part, set trace_axes to 'slots,subchannels,complex' instead"
+        hint += ". If its last axis is real and imaginary, set trace_axes to 'slots,subchannels,complex' instead"
     raise ValueError(
         f"it holds real numbers ({array.dtype}, shape {array.shape}), which is ambiguous. Set trace_values to {hint}"
     )

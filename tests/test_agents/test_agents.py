@@ -10,7 +10,7 @@ from ofdma_agents import AGENT_NAMES, make_agent
 from ofdma_agents.names import standard_agents
 from ofdma_agents.solvers import csra, dsra, exact_dsra
 from ofdma_gym import ENV_IDS, RicianBelief, Slot
-from slots import whole
+from slots import PAPER_IDS, whole
 
 
 def chosen_by(name, **keywords):
@@ -19,7 +19,7 @@ def chosen_by(name, **keywords):
     return env.slot, env.decode(make_agent(name, env).predict(observation)[0])
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("env_id", [*PAPER_IDS, "OFDMA-SRA-Feedback-v0"])  # elsewhere they also heed queues or cells
 @pytest.mark.parametrize(("name", "solver"), [("csra", csra), ("dsra", dsra), ("exact-dsra", exact_dsra)])
 def test_an_oracle_acts_from_the_observation_alone(env_id, name, solver):
     env, agent = gym.make(env_id, sharing=True).unwrapped, make_agent(name, gym.make(env_id, sharing=True))

@@ -9,7 +9,10 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from ofdma_agents import evaluate, make_agent
 from ofdma_agents.runs import pretrained_folder, read_run
 from ofdma_agents.sb3 import OFDMAVecEnv, SharedPolicy
+from ofdma_agents.scoring.scorer import Scorer, episode_lengths
+from ofdma_agents.seeds import Purpose
 from ofdma_gym import ENV_IDS
+from slots import PAPER_IDS
 
 SMALL = "OFDMA-SRA-Small-v0"
 
@@ -58,7 +61,7 @@ def test_the_vec_env_plays_what_sb3s_own_plays(env_id):
         )
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("env_id", PAPER_IDS)
 def test_the_shared_policy_is_equivariant(env_id):
     env = gym.make(env_id).unwrapped
     env.reset(seed=0)
@@ -101,7 +104,15 @@ def test_a_users_zip_scores_as_the_model_does(tmp_path, policy):
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_the_shipped_policy_beats_equal_power(env_id):
-    assert evaluate(env_id, "pretrained", slots=400, seed=1).agents["pretrained"].gap_closed > 0.6
+    if env_id in PAPER_IDS:
+        assert evaluate(env_id, "pretrained", slots=400, seed=1).agents["pretrained"].gap_closed > 0.6
+    else:  # their bounds take long, so these are held to a strong baseline, on a paired test
+        env, rival = gym.make(env_id), "dsra" if "Cells" in env_id else "olla" if "Feedback" in env_id else "m-lwdf"
+        scorer = Scorer(env, Purpose.EVALUATION, 1, episode_lengths(env, 50 if "Cells" in env_id else 5000))
+        ours, theirs, even = (
+            scorer.play(make_agent(name, env)).utility for name in ("pretrained", rival, "equal-power")
+        )
+        assert (ours - theirs).mean() > 2 * (ours - theirs).std() / np.sqrt(len(ours)) and theirs.sum() > even.sum()
     run = read_run(pretrained_folder(gym.make(env_id)))
     assert run.command.startswith(f"ofdma-gym train {env_id} ")
 

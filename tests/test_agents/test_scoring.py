@@ -69,7 +69,8 @@ def test_every_figure_against_a_plain_loop():
 
 
 def test_intervals_are_paired_and_match_the_spread_between_seeds():
-    scores = [evaluate(SMALL, "equal-power", slots=1500, seed=seed).agents["equal-power"] for seed in range(12)]
+    options = {"slots": 100, "max_episode_steps": 5}
+    scores = [evaluate(SMALL, "equal-power", seed=seed, **options).agents["equal-power"] for seed in range(100)]
     widths = {name: np.mean([np.ptp(score.intervals[name]) for score in scores]) for name in ("regret", "utility")}
     assert widths["regret"] == pytest.approx(3.92 * np.std([score.regret for score in scores], ddof=1), rel=0.5)
     assert widths["regret"] < widths["utility"] / 10
@@ -78,9 +79,14 @@ def test_intervals_are_paired_and_match_the_spread_between_seeds():
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_scores_depend_on_neither_threads_nor_reward_mode(env_id):
-    options = {"slots": 6, "horizon": 3, "agents": ["dsra", "random"]}
+    keywords = gym.spec(env_id).kwargs
+    options = (
+        {"slots": 6, "horizon": 3} if keywords.get("task", "cells") != "cells" else {"slots": 2, "n_subchannels": 3}
+    )
+    options["agents"] = ["dsra", "random"]
+    reward = "expected" if "traffic" in keywords else "ack"  # there the queues follow what was decoded
     assert without_times(evaluate(env_id, **options)) == without_times(
-        evaluate(env_id, threads=2, reward="ack", **options)
+        evaluate(env_id, threads=2, reward=reward, **options)
     )
 
 
@@ -147,10 +153,12 @@ def test_the_regret_is_the_bound_less_the_expected_utility():
     assert env.step(action)[4]["regret"] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("env_id", [SMALL, "OFDMA-SRA-Budget-v0", "OFDMA-SRA-Fair-v0"])
+@pytest.mark.parametrize(
+    "env_id", [SMALL, *(f"OFDMA-SRA-{name}-v0" for name in ("Budget", "Fair", "Traffic", "Feedback"))]
+)
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 def test_the_vector_wrapper_matches_the_single_one(env_id, mode):
-    keywords = {"horizon": 4, "max_episode_steps": 3 if "Fair" in env_id else 4}
+    keywords = {"max_episode_steps": 3 if "Fair" in env_id else 4} | ({} if env_id == SMALL else {"horizon": 4})
     native = VectorRecordRegret(gym.make_vec(env_id, 3, autoreset_mode=mode, **keywords), threads=2)
     singles = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, [RecordRegret], **keywords)
     for env in (native, singles):

@@ -132,11 +132,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(cli, cluster):
     assert cli(*words, "--out", "local")[0] == 0
     assert rows("remote") == rows("local")
     learner = rows("local")[SMALL, "shared-ppo"]
-    utilities = [
-        evaluate(SMALL, {"run": run}, slots=200).agents["run"].utility for run in Path("remote/runs").glob("*Small*")
-    ]
+    scores = [evaluate(SMALL, {"run": run}, slots=200).agents["run"] for run in Path("remote/runs").glob("*Small*")]
+    utilities = [score.utility for score in scores]
     assert (learner["seeds"], learner["utility"]) == (2, pytest.approx(np.mean(utilities)))
-    assert learner["utility_high"] - learner["utility"] == pytest.approx(12.706 * np.ptp(utilities) / 2, rel=1e-3)
+    over_episodes = np.mean([np.ptp(score.intervals["utility"]) / 2 for score in scores])
+    reach = np.hypot(12.706 * np.ptp(utilities) / 2, over_episodes)
+    assert learner["utility_high"] - learner["utility"] == pytest.approx(reach, rel=1e-3)
 
 
 def test_a_users_names_stay_text(tmp_path):
@@ -147,3 +148,22 @@ def test_a_users_names_stay_text(tmp_path):
     )
     assert r"| =a\|b\$\\oops\$\[x\](y) |" in page.read_text()
     assert next(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))["agent"] == "'" + name
+
+
+def test_a_result_does_not_outlive_a_file_that_its_agent_imports_or_reads(cli, monkeypatch):
+    Path("elsewhere").mkdir()
+    monkeypatch.syspath_prepend("elsewhere")
+    Path("mine.py").write_text(
+        "import numpy as np, near, far\nlevels = [near.USER, far.MCS, float(open('power.txt').read())]\n"
+        "def act(observation):\n    return np.repeat(levels, 6)\n"
+    )
+    files = {"near.py": "USER = 0", "elsewhere/far.py": "MCS = 0", "power.txt": "1"}
+    utilities = []
+    for edit in ({}, {"near.py": "USER = -1.0"}, {"elsewhere/far.py": "MCS = -0.9"}, {"power.txt": "-1"}):
+        files |= edit
+        for name, text in files.items():
+            Path(name).write_text(text)
+        assert cli("benchmark", SMALL, "--only", "random", "--agent", "mine:act", "--slots", 5, "--out", "out")[0] == 0
+        utilities.append(rows("out")[SMALL, "mine:act"]["utility"])
+    assert len(set(utilities)) == 4
+    assert "power.txt" not in Path("out/results.json").read_text()

@@ -141,3 +141,68 @@ def test_a_damaged_run_is_named(cli, name, damage, cause):
     cli("train", SMALL, "--steps", 1, "--out", "run")
     Path("run", name).write_bytes(damage(Path("run", name).read_bytes()))
     assert cause in cli("evaluate", SMALL, "--agent", "run")[2]
+
+
+def test_a_live_run_keeps_its_folder(cli):
+    words = "train", SMALL, "--steps", 10**8
+    processes = [start(*words), start(*words)]
+    try:
+        wait_until(lambda: len(list(Path("runs").glob("*/progress.csv"))) == 2, processes[0])
+        folder = next(Path("runs").iterdir())
+        for option in ("--overwrite", "--resume"):
+            assert "another run is training" in cli(*words, "--out", folder, option)[2]
+    finally:
+        for process in processes:
+            process.kill()
+            process.communicate()
+    assert cli("train", SMALL, "--steps", 512, "--out", folder, "--overwrite")[0] == 0
+
+
+def test_a_full_disk_blocks_no_retry_and_loses_no_run(cli, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    words = "train", SMALL, "--steps", 512, "--out", "run"
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", full)
+        assert "No space" in cli(*words)[2]
+    Path("run/run.json").touch()  # as version 0.1 left it
+    assert cli(*words)[0] == 0
+    before = contents("run")
+    monkeypatch.setattr("os.fsync", full)
+    assert "No space" in cli(*words, "--overwrite")[2]
+    assert contents("run") == before
+
+
+def test_a_run_records_no_network_that_was_not_built(cli):
+    with pytest.warns(UserWarning, match="net_arch is not used"):
+        cli("train", SMALL, "--steps", 1, "--hyper", 'policy_kwargs={"net_arch": [9], "width": 8}', "--out", "run")
+    assert "net_arch" not in Path("run/run.json").read_text()
+    assert read_tensors(Path("run/policy.safetensors"))[0]["actor.own.weight"].shape == (8, 8)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "words", "note"),
+    [
+        (SMALL, "--through subchannels --algo dqn", "each subchannel's own utility"),
+        ("OFDMA-SRA-Budget-v0", "--through weights", "A solver makes"),
+        (SMALL, "--policy own_network:Narrow --hyper n_steps=8", ""),
+        ("OFDMA-SRA-Traffic-v0", "--hyper n_envs=4 --set horizon=10", ""),
+        ("OFDMA-SRA-Feedback-v0", "--set horizon=10", "each subchannel's own utility"),
+    ],
+)
+def test_other_learners_train_and_score_by_the_printed_command(cli, env_id, words, note):
+    Path("own_network.py").write_text(
+        "from stable_baselines3.common.policies import ActorCriticPolicy\n"
+        "class Narrow(ActorCriticPolicy):\n"
+        "    def __init__(self, *given, **options):\n"
+        "        super().__init__(*given, net_arch=[3], **options)\n"
+    )
+    status, out, error = cli("train", env_id, *words.split(), "--steps", 150, "--out", "run")
+    assert status == 0, error
+    status, out, error = cli(*shlex.split(out.partition("with: ofdma-gym")[2]), "--slots", 10)
+    assert status == 0 and note in out, error
+
+
+def test_a_stock_mlp_on_a_large_id_is_pointed_to_subchannels(cli):
+    assert "--through subchannels" in cli("train", "--policy", "mlp", "--steps", 1, "--hyper", "n_steps=8")[2]

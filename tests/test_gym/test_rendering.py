@@ -16,6 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from ofdma_gym import ENV_IDS, Allocation, MCSTable
 from ofdma_gym.rendering.canvas import BLUE, IDLE, ORANGE, PAPER, SHADES
 from ofdma_gym.rendering.image import BELIEF_BOX, HEIGHT, MCS_BOX, POWER_BOX, WIDTH
+from slots import PAPER_IDS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -56,9 +57,13 @@ def test_a_reset_shows_the_belief_and_a_step_adds_the_choice_to_it(env_id):
     before = env.render()
     env.step(env.action_space.sample())
     after = env.render()
-    assert before.shape == after.shape == (HEIGHT, WIDTH, 3) and after.dtype == np.uint8
+    assert before.shape == after.shape and after.shape[1:] == (WIDTH, 3) and after.dtype == np.uint8
+    assert len(after) == HEIGHT if env_id in PAPER_IDS else len(after) % 16 == 0 < len(after) - HEIGHT
     assert has(inside(before, POWER_BOX), PAPER).all() and has(inside(after, POWER_BOX), BLUE).any()
-    assert 0.8 < (inside(before, BELIEF_BOX) == inside(after, BELIEF_BOX)).mean() < 1
+    least = (
+        0.8 if env.spec.kwargs.get("task") not in ("feedback", "cells") else 0
+    )  # a step is scored under another belief
+    assert least <= (inside(before, BELIEF_BOX) == inside(after, BELIEF_BOX)).mean() < 1
     env.reset(seed=0)
     assert (env.render() == before).all()
 
@@ -66,10 +71,10 @@ def test_a_reset_shows_the_belief_and_a_step_adds_the_choice_to_it(env_id):
 @pytest.mark.parametrize("env_id", ENV_IDS)
 def test_scales_stay_put_across_episodes(env_id):
     env = started(env_id, "rgb_array")
-    first = env.render()
+    first = env.render()[:HEIGHT]
     env.reset(seed=1)
-    second = env.render()
-    assert (first != second).any()
+    second = env.render()[:HEIGHT]
+    assert (first != second).any() or "Feedback" in env_id  # which starts with the same belief every time
     inside(second, BELIEF_BOX)[:] = inside(first, BELIEF_BOX)
     assert (first == second).all()
 

@@ -77,7 +77,10 @@ class CellPolicy(DrawingPolicy):
         self._own = torch.as_tensor([outputs.index((first, cell)) for cell, first in enumerate(firsts)])
 
     def draw(self, observations: torch.Tensor, copies: int, deterministic: bool = False) -> Draw:
-        groups = [self._foresee(Seen(*(observations[:, block] for block in places)), hidden) for places, hidden in zip(self._places, self._hidden_neighbours, strict=True)]
+        groups = [
+            self._foresee(Seen(*(observations[:, block] for block in places)), hidden)
+            for places, hidden in zip(self._places, self._hidden_neighbours, strict=True)
+        ]
         users = torch.cat(groups, dim=1)[:, self._own].flatten(1, 2)  # (B, C × N, K, features)
         log_power, sinr = users[..., 0, -1], users[..., -2].detach()
         hidden = silu(
@@ -111,7 +114,9 @@ class CellPolicy(DrawingPolicy):
             seen.weight.clamp(min=0.05).log().flatten(0, 1).T.repeat_interleave(n_subchannels, dim=1).expand_as(snr)
         )
         features = [strength / 2 - 2.5, (strength - total.log()) / 2, 4 - 4 * estimate / snr, unseen / total, weight]
-        doubt = hidden_neighbours.T[:, None, None, :, None].expand(-1, snr.shape[1], seen.gain.shape[0], -1, n_subchannels)
+        doubt = hidden_neighbours.T[:, None, None, :, None].expand(
+            -1, snr.shape[1], seen.gain.shape[0], -1, n_subchannels
+        )
         features.append(doubt.flatten(2))
         hidden, floor = silu(self.embed(torch.stack(features))), 1 + torch.sigmoid(self.unseen) * unseen
 

@@ -31,10 +31,11 @@ def _point(problem: Problem, price: float) -> _Point:
 
 
 def price_range(slot: Slot) -> tuple[float, float]:
-    """The paper's μ_min and μ_max, between which the best price lies. For coded MCSs μ_min is 0."""
+    """The paper's μ_min and μ_max, between which the best price lies. For codes or a negative utility, μ_min is 0."""
     problem = problem_of(slot, prune=False)
     slopes = option_slopes(problem, slot.power)[problem.options[OPTION_USER] >= 0]
-    return float(slopes.min()) if is_concave(slot._model) else 0.0, float(problem.options[TOP_PRICE].max())
+    is_bracketed = is_concave(slot._model) and len(slopes) == problem.options.shape[1]  # with no idle option
+    return float(slopes.min()) if is_bracketed else 0.0, float(problem.options[TOP_PRICE].max())
 
 
 def _bracket(slot: Slot) -> tuple[float, float]:

@@ -21,8 +21,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "subchannel_spacing_khz": 1440.0,  # 17 MHz in all, as on a 20 MHz carrier
         # An episode lasts 100 ms, so the deadlines are shorter than those of the published models.
         "traffic": [
-            {"kind": "xr", "bits": 150_000, "value": 1.0, "users": 4},
-            {"kind": "messaging", "bits": 400_000, "period_ms": 50, "deadline_ms": 40, "value": 0.5, "users": 2},
+            {"kind": "xr", "bits": 180_000, "value": 1.0, "users": 4},
+            {"kind": "messaging", "bits": 480_000, "period_ms": 50, "deadline_ms": 40, "value": 0.5, "users": 2},
             {"kind": "video", "deadline_ms": 30, "value": 1.0},
             {"kind": "voice", "deadline_ms": 20, "value": 2.0},
         ],

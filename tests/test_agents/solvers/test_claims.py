@@ -91,3 +91,10 @@ def test_an_oracle_loses_little_to_multidiscrete_actions(keywords, pilot_snr_db)
     for score in report.agents.values():
         assert min(score.returns) > 0.7 * report.bound
         assert score.fraction_of_bound > 0.995
+
+
+@pytest.mark.parametrize("number", [54691, 64691, 69948, 84677, 124393, 199100])
+def test_slots_that_only_a_long_sweep_meets(number):
+    """A budget that is a billionth of what a code needs, and a utility under which idling pays."""
+    _, slot, generator = draw_slot(number)
+    assert all(claims.verdicts(slot, generator, is_thorough=True).values())

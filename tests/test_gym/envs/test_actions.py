@@ -2,9 +2,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from ofdma_agents.solvers import csra, dsra, exact_dsra
+from ofdma_agents.solvers import csra, dsra, exact_dsra, solve_cells
 from ofdma_gym import ENV_IDS, Allocation
-from slots import below_zero, is_discrete, whole
+from slots import ONE_CELL_IDS, below_zero, is_discrete, whole
 
 
 def started(env_id, **keywords):
@@ -14,7 +14,7 @@ def started(env_id, **keywords):
     return env
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("env_id", ONE_CELL_IDS)
 @pytest.mark.parametrize("keywords", [{"sharing": False}, {"sharing": True}, {"action_mode": "multidiscrete"}])
 def test_every_action_is_feasible_and_under_the_bound(env_id, keywords):
     env = started(env_id, **keywords)
@@ -36,7 +36,7 @@ def test_every_action_is_feasible_and_under_the_bound(env_id, keywords):
 
 @pytest.mark.parametrize(
     ("env_id", "keywords"),
-    [(env_id, {}) for env_id in ENV_IDS]
+    [(env_id, {}) for env_id in ONE_CELL_IDS]
     + [
         ("OFDMA-SRA-Small-v0", keywords)
         for keywords in (
@@ -58,6 +58,20 @@ def test_every_oracle_allocation_has_an_action(env_id, keywords):
             assert action in env.action_space
             assert slot.expected_utility(env.decode(action)) >= solution.utility * (1 - 1e-6)
         env.step(np.zeros_like(action))
+
+
+@pytest.mark.parametrize("env_id", sorted(set(ENV_IDS) - set(ONE_CELL_IDS)))
+@pytest.mark.parametrize("action_mode", ["box", "multidiscrete"])
+def test_both_hold_for_several_cells(env_id, action_mode):
+    env = started(env_id, action_mode=action_mode)
+    slot, solution = env.slot, solve_cells(env.slot, max_boxes=500)
+    best = env.encode(solution.allocation)
+    assert best in env.action_space
+    assert slot.expected_utility(env.decode(best)) >= solution.utility * (1 - 1e-6 if action_mode == "box" else 0.97)
+    for action in (best, np.ones_like(best), *(env.action_space.sample() for _ in range(20))):
+        allocation = env.decode(action)
+        assert slot.is_feasible(allocation) and is_discrete(allocation)
+        assert 0 <= slot.expected_utility(allocation) <= solution.upper_bound
 
 
 def test_the_reward_is_the_decoded_allocations_utility_per_subchannel():

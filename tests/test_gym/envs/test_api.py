@@ -18,6 +18,10 @@ pytestmark = pytest.mark.filterwarnings("error")
 every_id = pytest.mark.parametrize("env_id", ENV_IDS)
 
 
+def mean_gain_of(slot):
+    return getattr(slot, "belief", slot).mean_gain
+
+
 def play(env, steps, seed=0):
     """Observations and rewards under seeded random actions, as one array."""
     env.action_space.seed(seed)
@@ -27,6 +31,7 @@ def play(env, steps, seed=0):
 @every_id
 @pytest.mark.parametrize("keywords", [{}, {"action_mode": "multidiscrete", "reward": "ack", "sharing": True}])
 def test_both_checkers_pass(env_id, keywords):
+    keywords = keywords | ({"sharing": False} if "Cells" in env_id and keywords else {})
     check_env(gym.make(env_id, **keywords).unwrapped, skip_render_check=bool(keywords))
     sb3_check_env(gym.make(env_id, **keywords))
 
@@ -36,7 +41,7 @@ def test_an_episode_ends_after_100_slots(env_id):
     env = gym.make(env_id)
     env.reset(seed=0)
     steps = [env.step(env.action_space.sample()) for _ in range(100)]
-    is_sequential = "task" in env.spec.kwargs
+    is_sequential = env.spec.kwargs.get("task", "cells") != "cells"
     assert [step[2:4] for step in steps] == [(False, False)] * 99 + [(is_sequential, not is_sequential)]
     assert all(step[0] in env.observation_space and np.abs(step[0]).max() < 5 for step in steps)
     if is_sequential:
@@ -59,9 +64,9 @@ def test_copies_continue_identically(env_id):
 def test_a_seed_fixes_later_episodes_however_long_the_first_was(env_id):
     env, seen = gym.make(env_id), []
     for steps in (0, 30):
-        first = env.reset(seed=5)[0]
+        first = np.append(env.reset(seed=5)[0], play(env, 1))
         play(env, steps)
-        seen.append(env.reset()[0])
+        seen.append(np.append(env.reset()[0], play(env, 1)))
     np.testing.assert_array_equal(*seen)
     assert (first != seen[0]).any()
 
@@ -73,14 +78,14 @@ def test_actions_and_rewards_never_shift_the_channel(env_id):
         env = gym.make(env_id, reward=reward)
         env.reset(seed=2)
         play(env, 20, seed)
-        beliefs.append(env.unwrapped.slot.belief.mean_gain)
+        beliefs.append(env.unwrapped._simulation.fading.state)
     np.testing.assert_equal(beliefs[1:], beliefs[:2])
 
 
 @every_id
 def test_a_kept_observation_never_changes(env_id):
     env = gym.make(env_id)
-    kept = [env.reset(seed=0)[0], env.step(env.action_space.sample())[0], env.unwrapped.slot.belief.mean_gain]
+    kept = [env.reset(seed=0)[0], env.step(env.action_space.sample())[0], mean_gain_of(env.unwrapped.slot)]
     before = copy.deepcopy(kept)
     play(env, 20)
     env.reset()

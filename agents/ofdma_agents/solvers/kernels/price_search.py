@@ -10,6 +10,7 @@ from ofdma_agents.solvers.kernels.response import MARGIN, ROW, Problem, Response
 from ofdma_gym.kernels.jit import hot, inlined, inner
 
 _GAP = 1e-10  # the search stops at this relative duality gap
+_NUDGE = 2e-9  # well within the accuracy that is promised
 _MAX_PRICES = 300  # a search takes about five
 _FREE = 1e-150  # if the budget is not all used at so low a price, it never is
 _PATIENCE = 15  # after so many prices, every other one halves the bracket, so that poor guesses cannot stall the search
@@ -59,7 +60,7 @@ def search(problem: Problem, price: float) -> Bracket:
     ceilings, switches = np.empty(problem.options.shape[1]), np.empty((shape[0], 2))
     if price == 0:
         price = first_price(problem)
-    weight, longest, n_prices = 0.0, 1.0, 0
+    weight, attained, longest, n_prices = 0.0, 0.0, 1.0, 0
     while n_prices < _MAX_PRICES:
         last = respond(problem, price, previous, choice, ceilings)
         n_prices += 1
@@ -93,6 +94,10 @@ def search(problem: Problem, price: float) -> Bracket:
         choice, previous = previous, choice
     if under.price < 0:
         raise ArithmeticError("no price of power keeps to the budget")
+    if best.bound - attained > _NUDGE * abs(attained):
+        # At the very price at which a code starts to pay, rounding leaves its worth in doubt. Just above, it is 0.
+        nudged = respond(problem, under.price * (1 + _NUDGE), under_choice, choice, ceilings)
+        best = nudged if nudged.bound < best.bound else best
     if over.price < 0:
         copy_choice(under_choice, over_choice)
     return Bracket(over_choice, under_choice, weight, best.price, best.bound, n_prices)
