@@ -290,10 +290,10 @@ class Simulation:
         """(B, users) expected, per subchannel."""
         return earnings(goodput_model(played.model), played.parts) / self.layout.n_subchannels
 
-    def credit(self, markup: Any = 1.0) -> Credit:
-        """For the slot that was just played. `markup` multiplies the price of power."""
+    def credit(self) -> Credit:
+        """For the slot that was just played."""
         played = self.last_played
-        return priced_shares(played.model, played.parts, played.expected, played.by_user, markup)
+        return priced_shares(played.model, played.parts, played.expected, played.by_user)
 
     def info(self) -> dict[str, np.ndarray]:
         """The entries that the keyword `info` asks for, about the slot that was just played."""

@@ -15,9 +15,7 @@ class Credit(NamedTuple):
     slopes: np.ndarray  # of N × the reward, in the log of its power
 
 
-def priced_shares(
-    model: Model, parts: np.ndarray, reward: np.ndarray, by_user: np.ndarray | None, markup: np.ndarray | float
-) -> Credit:
+def priced_shares(model: Model, parts: np.ndarray, reward: np.ndarray, by_user: np.ndarray | None) -> Credit:
     """Shares whose mean is `reward`. `by_user` is each user's part of that, if the task says.
 
     A subchannel gets what it earned, less λ × the power that it took beyond the average. Powers are scaled to the
@@ -32,7 +30,7 @@ def priced_shares(
         worth = (n_subchannels * by_user / np.where(earned > 0, earned, np.inf))[slots, users]
         values, returns = worth * values, worth * returns
     spent = (parts[..., SHARE] * parts[..., POWER]).sum(axis=2)
-    price = markup * returns.sum(axis=(1, 2)) / np.maximum(spent.sum(axis=1), 1e-300)
+    price = returns.sum(axis=(1, 2)) / np.maximum(spent.sum(axis=1), 1e-300)
     shares = values.sum(axis=2) - price[:, None] * (spent - spent.mean(axis=1, keepdims=True))
     # Whatever else a user's own task pays or charges falls on all subchannels alike.
     return Credit(shares + (reward - shares.mean(axis=1))[:, None], returns.sum(axis=2))

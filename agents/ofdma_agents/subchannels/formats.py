@@ -97,13 +97,10 @@ class Subchannels:
         # To spend half of what is left with two slots to go is to ask for an even share.
         return self._simulation.actions.encode(parts, 2 * power.sum(axis=1), np.full(len(parts), 2))
 
-    def markup(self, outputs: Any, n_slots: int) -> np.ndarray:
-        """(B,) a factor on the price of power, which is above 1 where a slot's subchannels ask for more than it has.
-
-        Scaling makes any common level as good as another. Without this pull, all would drift to the highest.
-        """
+    def asked_powers(self, outputs: Any, n_slots: int) -> np.ndarray:
+        """(B, N) before they are scaled to the budget."""
         _, _, power = self._choices(outputs, n_slots * self._simulation.layout.n_subchannels)
-        return np.clip(power.reshape(n_slots, -1).mean(axis=1), 0.5, 2) ** 2
+        return power.reshape(n_slots, -1)
 
     def _choices(self, outputs: Any, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each subchannel's rank, MCS and power."""

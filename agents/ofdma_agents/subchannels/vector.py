@@ -14,6 +14,8 @@ from ofdma_agents.envs import known_id, simulation_of
 from ofdma_agents.subchannels.agent import SubchannelAgent
 from ofdma_agents.subchannels.formats import Subchannels
 
+_PACE = 0.05  # of the running mean of the price of power
+
 
 class SubchannelVectorEnv(VectorEnv):
     """Each of the N subchannels of `n_envs` environments is a small environment, so there are `n_envs` × N.
@@ -46,6 +48,7 @@ class SubchannelVectorEnv(VectorEnv):
         self._subchannels = Subchannels(self._simulation, actions, candidates)
         self._n_subchannels, self._observations = self._simulation.layout.n_subchannels, None
         self.num_envs, self.metadata = n_envs * self._n_subchannels, self.whole.metadata
+        self._recent_price = np.zeros((n_envs, 1))
         self.render_mode, self._restarts = self.whole.render_mode, False
         self.single_observation_space = self._subchannels.observation_space
         self.single_action_space = self._subchannels.action_space
@@ -68,13 +71,29 @@ class SubchannelVectorEnv(VectorEnv):
         if self._observations is None:
             raise ResetNeeded("call reset() first")
         results = self.whole.step(self._subchannels.actions(self._observations, actions))
-        markup = self._subchannels.markup(actions, self.whole.num_envs)
         observations, _, terminated, truncated, info = results
-        rewards = np.zeros(self.num_envs) if self._restarts else self._simulation.credit(markup).shares.ravel()
+        rewards = np.zeros(self.num_envs) if self._restarts else self._shares(actions).ravel()
         self._observations = observations
         self._restarts = (terminated[0] or truncated[0]) and self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
         flags = terminated.repeat(self._n_subchannels), truncated.repeat(self._n_subchannels)
         return self._subchannels.inputs(observations), rewards, *flags, self._for_subchannels(info)
+
+    def _shares(self, actions: Any) -> np.ndarray:
+        """The slot's own price of power, with two corrections. Neither changes the sum of the shares.
+
+        A slot of random choices wastes its power, and so has a price near 0. DQN explores on all subchannels at once,
+        and would try its other actions only at that price. So the price never falls under its recent mean.
+
+        Scaling to the budget makes any common level of power as good as another, and all would drift to the highest.
+        So the price also rises with what the subchannels ask for.
+        """
+        credit, asked = self._simulation.credit(), self._subchannels.asked_powers(actions, self.whole.num_envs)
+        own, level = credit.slopes.mean(axis=1, keepdims=True), asked.mean(axis=1, keepdims=True)
+        self._recent_price = (
+            own if self._simulation.n_played == 1 else self._recent_price + _PACE * (own - self._recent_price)
+        )
+        price = np.maximum(own, self._recent_price) * np.clip(level, 0.5, 2)
+        return credit.shares - (price - own) * (asked - level) / np.maximum(level, 1e-300)
 
     def _for_subchannels(self, info: dict[str, Any]) -> dict[str, Any]:
         """Each subchannel gets its slot's entries."""

@@ -158,7 +158,7 @@ class CellSimulation(Simulation):
             values = worth[np.arange(shape[0])[:, None], users, schemes] * played.decoded
         return values.sum(axis=2).reshape(len(parts), self.n_cells, -1).mean(axis=2)
 
-    def credit(self, markup: Any = 1.0) -> Credit:
+    def credit(self) -> Credit:
         """A user and an MCS affect only their own cell. A power also harms the others."""
         played = self.last_played
         network, powers = played.script, played.script.powers_in(played.parts)

@@ -68,7 +68,8 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
     there on the curve is concave, and under each of its tangents.
     """
     base, concave = options[BASE, row], is_concave(model, link)
-    low, high = 0.0, options[SPAN, row] / price
+    # No power above span ÷ price can pay. Starting a little past that, an option that never pays is proven worth 0.
+    low, high = 0.0, 1.01 * options[SPAN, row] / price
     high_value, high_slope = base + options[SPAN, row], 0.0
     power = min(_first_guess(model, link, options, row, price), high)
     best_power, best_value, bound = 0.0, base, math.inf
