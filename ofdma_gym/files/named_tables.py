@@ -145,7 +145,7 @@ class NamedTable:
         else:
             roles, named = roles[:1] if len(roles) == 1 else [None], columns
         if len(indexed) > 1 and roles == [None]:  # the columns can only be the index that is left
-            roles = [role for role in ROLES if role not in indexed][:1] or roles
+            roles = [next((role for role in ROLES if role not in indexed), None)]
         rows = indexed or ["slot"]
         axes = ",".join(f"{role}s" for role in (*rows, *roles)) if all(roles) and not set(roles) & set(rows) else None
         if len(indexed) > 1 or len(sizes) > 1:

@@ -64,7 +64,7 @@ class Table:
     def __len__(self) -> int:
         return len(self._lines)
 
-    def line(self, row: int) -> str:
+    def line(self, row: int | np.integer) -> str:
         return f"line {self._line_numbers[row]}"
 
     def cells(self, row: int) -> list[str]:

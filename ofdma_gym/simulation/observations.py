@@ -101,7 +101,7 @@ class Layout:
 
 
 def _is_axis(axis: Any) -> bool:
-    return axis in ("subchannels", "users") or (isinstance(axis, int | np.integer) and axis > 0)
+    return axis in ("subchannels", "users") or (isinstance(axis, int | np.integer) and int(axis) > 0)
 
 
 class ObservationBox(spaces.Box):

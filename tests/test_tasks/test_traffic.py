@@ -190,7 +190,17 @@ def test_with_acknowledgements_there_is_no_bound_and_the_table_says_why():
 )
 def test_measured_traffic_scores_end_to_end(cli, data_dir, name, options):
     traffic = json.dumps({"trace": str(data_dir / name), **options})
-    words = "--set", f"traffic={traffic}", "--set", "load=4", "--agent", "m-lwdf", "--slots", 300, "--json"
+    words = (
+        "--set",
+        f"traffic={traffic}",
+        "--set",
+        "load=4",
+        "--agent",
+        "m-lwdf",
+        "--slots",
+        3000 if options else 300,
+        "--json",
+    )
     status, out, error = cli("evaluate", TRAFFIC, *words)
     assert status == 0, error
     report = json.loads(out)

@@ -39,5 +39,5 @@ class FeedbackPolicy(DrawingPolicy):
         hidden = silu(self.across(torch.cat([hidden, near, further], dim=3)))
         hidden = hidden + silu(self.deeper(hidden))
         chosen = choose(3 * self.user_out(hidden)[..., 0], deterministic)
-        log_snr = of_users(strength[..., None], chosen.index)[..., 0]
-        return self.link(self, chosen, of_users(hidden, chosen.index), log_snr, deterministic)
+        log_snr = of_users(strength[..., None], chosen.picked)[..., 0]
+        return self.link(self, chosen, of_users(hidden, chosen.picked), log_snr, deterministic)

@@ -180,6 +180,6 @@ class Evolution(_OnTwins):
             rewards, is_over = self._step(act(tried, torch.as_tensor(self._last_obs)), hooks)
             returns += rewards
         leads = returns[::2] - returns[1::2]
-        leads = torch.as_tensor(leads / (np.abs(leads).mean() + 1e-12), dtype=torch.float32).clamp(-3, 3)
+        votes = torch.as_tensor(leads / (np.abs(leads).mean() + 1e-12), dtype=torch.float32).clamp(-3, 3)
         for name, change in changes.items():
-            weights[name].grad = -torch.tensordot(leads, change, dims=1) / len(leads)
+            weights[name].grad = -torch.tensordot(votes, change, dims=1) / len(votes)

@@ -20,7 +20,7 @@ class Draw(NamedTuple):
 
 
 class Choice(NamedTuple):
-    index: torch.Tensor
+    picked: torch.Tensor
     log_probability: torch.Tensor
     entropy: torch.Tensor
 
@@ -88,11 +88,11 @@ class LinkHead(nn.Module):
         hidden = hidden + silu(self.own(hidden) + self.pooled(hidden.mean(dim=1, keepdim=True)))
         logits, distance = self.mcs(hidden, log_snr)
         scheme = choose(torch.cat([logits, 2 * self.idle(hidden) - 3], dim=2), deterministic)
-        is_used, mcs = scheme.index < logits.shape[2], scheme.index.clamp(max=logits.shape[2] - 1)
+        is_used, mcs = scheme.picked < logits.shape[2], scheme.picked.clamp(max=logits.shape[2] - 1)
 
         level, rise = self.power_line(hidden).unbind(dim=2)
         by_mcs = self.power_free(hidden) / 2 + rise[..., None] * distance.detach()
         log_power = (level + by_mcs.gather(2, mcs[..., None])[..., 0]).clamp(-_LOG_POWER_RANGE, _LOG_POWER_RANGE)
         log_power = log_power - (log_power.exp() * is_used).mean(dim=1, keepdim=True).clamp(min=1e-6).log()
-        actions = policy.actions_for(user.index, mcs, log_power.detach().exp() * is_used)
+        actions = policy.actions_for(user.picked, mcs, log_power.detach().exp() * is_used)
         return Draw(actions, user.log_probability + scheme.log_probability, user.entropy + scheme.entropy, log_power)

@@ -37,7 +37,7 @@ class Training(NamedTuple):
 
 def as_trained(model: Any, env: Any) -> Predictor:
     """A live model or policy."""
-    inner, wrappers, layout = getattr(model, "env", None), [], None
+    inner, wrappers, layout = getattr(model, "env", None), list[type](), None
     while isinstance(inner, VecEnvWrapper):
         wrappers += [] if type(inner).__name__ in _PASSIVE_VEC_WRAPPERS else [type(inner)]
         inner = inner.venv

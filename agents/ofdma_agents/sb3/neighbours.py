@@ -91,11 +91,11 @@ class CellPolicy(DrawingPolicy):
             one.repeat_interleave(copies, dim=0) for one in (logits, hidden, sinr, log_power)
         )
         user = choose(logits, deterministic)
-        mcs_logits, _ = self.mcs(of_users(hidden, user.index), of_users(sinr[..., None], user.index)[..., 0])
+        mcs_logits, _ = self.mcs(of_users(hidden, user.picked), of_users(sinr[..., None], user.picked)[..., 0])
         mcs = choose(mcs_logits, deterministic)
 
         level = (log_power.detach() / 2).exp() * math.sqrt(len(self._own) / self.layout.n_subchannels)
-        levels = (user.index + 0.5) / self.layout.n_users, (mcs.index + 0.5) / self.layout.n_mcs, level.clamp(max=1)
+        levels = (user.picked + 0.5) / self.layout.n_users, (mcs.picked + 0.5) / self.layout.n_mcs, level.clamp(max=1)
         actions = 2 * torch.cat(levels, dim=1) - 1
         return Draw(actions, user.log_probability + mcs.log_probability, user.entropy + mcs.entropy, log_power)
 

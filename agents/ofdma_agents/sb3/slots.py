@@ -29,7 +29,7 @@ class CreditPolicy(DrawingPolicy):
         scores = strength + trust * certainty + weight * (1 + 3 * worth + rise * strength.clamp(min=0))
         scores, features = scores * _FIRST_SHARPNESS * (3 * sharpness).exp(), torch.stack([strength, certainty, weight])
         user = choose(scores.repeat_interleave(copies, dim=0), deterministic)
-        index = user.index.unflatten(0, (-1, copies)).transpose(1, 2).expand(3, -1, -1, -1)
+        index = user.picked.unflatten(0, (-1, copies)).transpose(1, 2).expand(3, -1, -1, -1)
         strength, certainty, weight = features.gather(3, index).transpose(2, 3).flatten(1, 2)
 
         typical = strength.mean(dim=1, keepdim=True).expand_as(strength)

@@ -128,7 +128,7 @@ class Scorer:
     def _batches(self) -> Any:
         for index in range(len(self._episodes), len(self._seeds)):
             self._begin(index)
-        return contextlib.closing(in_batches(self._episodes, self.stage.simulation))  # type: ignore[type-var]
+        return contextlib.closing(in_batches(self._episodes, self.stage.simulation))
 
     def _begin(self, index: int) -> Any:
         """Reset the env itself, and check that it starts the episode that every agent gets. Returns the observation."""

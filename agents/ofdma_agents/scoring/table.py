@@ -106,6 +106,8 @@ def _about_bounds(report: "Report") -> list[str]:
     else:
         perfect = "" if report.perfect_csi_bound is None else f", and {report.perfect_csi_bound:.5g} with perfect CSI"
         lines = [f"Bound {report.bound:.5g}{perfect}, over {report.slots} slots."]
+    if report.bound == 0:
+        lines.append("Nothing could be earned in these episodes. If traffic is sparse, score more slots.")
     if report.plan is not None and report.bound:
         lines.append(f"The optimum is at least {report.plan:.5g}, or {report.plan / report.bound:.2%} of the bound.")
     if report.episodes == 1:

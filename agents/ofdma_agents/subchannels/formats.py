@@ -59,7 +59,7 @@ class Subchannels:
             self._counts = self.format.candidates, layout.n_mcs, len(_POWERS[actions])
             is_flat = actions == "discrete"
             self.action_space = (
-                spaces.Discrete(math.prod(self._counts)) if is_flat else spaces.MultiDiscrete(self._counts)
+                spaces.Discrete(math.prod(self._counts)) if is_flat else spaces.MultiDiscrete(list(self._counts))
             )
 
     def _ranked(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

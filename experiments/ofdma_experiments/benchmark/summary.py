@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ofdma_agents.scoring.intervals import across_seeds
+from ofdma_agents.scoring.intervals import across_seeds, estimate
+from ofdma_agents.scoring.table import about_trace
+from ofdma_agents.scoring.tally import Ratio
 from ofdma_agents.tasks import built_in_scorings
 
 _FIGURES = (
@@ -19,35 +21,39 @@ _FIGURES = (
     "jain_index",
 )
 _ORACLES = ("csra", "exact-dsra", "dsra")
-_CAUSAL_BASELINES = tuple(name for scoring in built_in_scorings().values() for name in scoring.baselines)
+_TASK_BASELINES = {name for scoring in built_in_scorings().values() for name in scoring.baselines}
+_CLASSIC = {"equal-power", "estimate-as-truth", "fp-rus", *_TASK_BASELINES} - {"lookahead", "coordinated"}
+
+Row = dict[str, Any]
+Entries = list[tuple[Row, Any]]  # an agent's score and its training, for each seed
 
 
-def summarise(results: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+def summarise(results: Sequence[Row]) -> list[Row]:
     """Rows by task, best first. `x_low` to `x_high` is a 95% interval, over episodes and training seeds."""
-    tasks: dict[str, dict[str, list[tuple[dict[str, Any], Any]]]] = {}
+    tasks: dict[str, dict[str, Entries]] = {}
     for result in results:
         for score in result["scores"]:
             tasks.setdefault(score["task"], {}).setdefault(result["agent"], []).append((score, result["training"]))
     rows = []
     for task, agents in tasks.items():
-        ends = _ends({agent: entries[0][0]["utility"] for agent, entries in agents.items()})
-        rows += sorted(
-            (_row(task, agent, entries, ends) for agent, entries in agents.items()), key=lambda row: row["regret"]
-        )
+        utilities = {agent: entries[0][0]["utility"] for agent, entries in agents.items()}
+        classic = max(_CLASSIC & utilities.keys(), key=lambda name: (utilities[name], name), default=None)
+        own = [_row(task, agent, entries, _ends(utilities)) for agent, entries in agents.items()]
+        for row in own:
+            row["best_classic"] = classic
+            row |= _lead(agents[row["agent"]], agents[classic][0][0] if classic and classic != row["agent"] else {})
+        rows += sorted(own, key=lambda row: -row["utility"])
     return rows
 
 
 def _ends(utilities: dict[str, float]) -> tuple[float, float] | None:
-    """Equal power and the best oracle agent. In a sequential task, myopic DSRA and the strongest causal baseline."""
-    is_sequential = any(name in utilities for name in _CAUSAL_BASELINES)
-    start, rivals = ("dsra", _CAUSAL_BASELINES) if is_sequential else ("equal-power", _ORACLES)
+    """Equal power and the best oracle agent. Where a task has its own baselines, DSRA and the strongest of those."""
+    start, rivals = ("dsra", _TASK_BASELINES) if _TASK_BASELINES & utilities.keys() else ("equal-power", _ORACLES)
     best = max((utilities[name] for name in rivals if name in utilities), default=-np.inf)
     return (utilities[start], best) if best > utilities.get(start, np.inf) else None
 
 
-def _row(
-    task: str, agent: str, entries: list[tuple[dict[str, Any], Any]], ends: tuple[float, float] | None
-) -> dict[str, Any]:
+def _row(task: str, agent: str, entries: Entries, ends: tuple[float, float] | None) -> Row:
     scores, trainings = zip(*entries, strict=True)
     first, is_trained = scores[0], trainings[0] is not None
     row = {
@@ -58,6 +64,9 @@ def _row(
         "cpu_minutes": max(training["cpu_seconds"] for training in trainings) / 60 if is_trained else None,
         "bound": first["bound"],
         "perfect_csi_bound": first["perfect_csi_bound"],
+        "plan": first.get("plan"),
+        "notes": " ".join(first.get("notes", ())),
+        "read_as": " ".join(map(about_trace, first.get("traces", ()))),
     }
     for name in _FIGURES:
         row |= _estimate(name, [score[name] for score in scores], [score["intervals"][name] for score in scores])
@@ -65,7 +74,20 @@ def _row(
     return row | _estimate("share_of_best", shares, [None] * len(shares))
 
 
+def _lead(entries: Entries, rival: Row) -> dict[str, float | None]:
+    """The return less the rival's, against the rival's, paired by episode. Results of version 0.1 kept no episodes."""
+    leads: list[tuple[Any, Any]] = [(None, None)]
+    if rival.get("returns") and all(len(score.get("returns", ())) == len(rival["returns"]) for score, _ in entries):
+        theirs = np.array(rival["returns"])
+        leads = [estimate(Ratio(score["returns"] - theirs, theirs)) for score, _ in entries]
+    return _estimate("lead", *map(list, zip(*leads, strict=True)))
+
+
 def _estimate(name: str, values: list[Any], intervals: list[Any]) -> dict[str, float | None]:
     mean, interval = (None, None) if None in values else across_seeds(values, intervals)
     low, high = interval or (None, None)
     return {name: mean, f"{name}_low": low, f"{name}_high": high}
+
+
+def interval_of(row: Row, name: str) -> tuple[float, float] | None:
+    return None if row[f"{name}_low"] is None else (row[f"{name}_low"], row[f"{name}_high"])

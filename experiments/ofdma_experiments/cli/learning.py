@@ -149,9 +149,7 @@ def benchmark(
     only: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Of the protocol's agents, just this. Repeatable.")
     ] = None,
-    train: Annotated[
-        bool, typer.Option(help="Whether to train the protocol's learners, which takes an hour or two.")
-    ] = True,
+    train: Annotated[bool, typer.Option(help="Whether to train the protocol's learners, which takes hours.")] = True,
     seeds: Annotated[int | None, typer.Option(help="Training seeds. [default: the protocol's]")] = None,
     steps: Annotated[int | None, typer.Option(help="Slots to train on. [default: the protocol's]")] = None,
     slots: Annotated[int | None, typer.Option(help="Slots to score on. [default: the protocol's]")] = None,
@@ -199,7 +197,12 @@ def benchmark(
         require_training("the benchmark, without --no-train,")
     with progress_bar("benchmark") as progress:
         results, errors = store.complete(planned, out, execute, progress)
-    protocol = {"slots": planned[0].slots, "evaluation_seed": PROTOCOL["evaluation_seed"]}
+    slots_by_task = {task.name: job.slots for job in planned for task in job.tasks}
+    protocol = {
+        "slots": planned[0].slots,
+        "slots_by_task": slots_by_task,
+        "evaluation_seed": PROTOCOL["evaluation_seed"],
+    }
     print(printable(f"The leaderboard is in {leaderboard.write_leaderboard(out, results, errors, protocol)}"))
     if errors:
         key, error = next(iter(errors.items()))

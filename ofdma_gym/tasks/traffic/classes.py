@@ -87,7 +87,7 @@ def _read_class(entry: Mapping[str, Any], span: str, split: float) -> TrafficCla
         preset, deadline_ms = KINDS[name]
         own_keys = [field.name for field in dataclasses.fields(preset)]
         _check_keys(entry, "kind", *own_keys)
-        source = dataclasses.replace(preset, **{key: numbers[key] for key in own_keys if key in numbers})
+        source = type(preset)(**{key: numbers.get(key, getattr(preset, key)) for key in own_keys})
     elif origins == ["trace"]:
         _check_keys(entry, "trace", *_TRACE_KEYS)
         try:

@@ -27,9 +27,10 @@ def _best_mcs(model: Model, slot: int, n: int, k: int, power: float) -> tuple[fl
 def even_rates(model: Model, budgets: np.ndarray, backlog: np.ndarray) -> np.ndarray:
     """(B, N, K) expected goodputs at an even share of the power. They are left at 0 where the (B, K) backlog is 0."""
     rates = np.zeros(model.mean.shape)
-    for slot, n, k in np.ndindex(rates.shape):
+    n_slots, n_subchannels, n_users = model.mean.shape
+    for slot, n, k in np.ndindex((n_slots, n_subchannels, n_users)):
         if backlog[slot, k] > 0:
-            rates[slot, n, k] = _best_mcs(model, slot, n, k, budgets[slot] / rates.shape[1])[0]
+            rates[slot, n, k] = _best_mcs(model, slot, n, k, budgets[slot] / n_subchannels)[0]
     return rates
 
 

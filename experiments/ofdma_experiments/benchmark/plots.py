@@ -1,0 +1,64 @@
+"""The leaderboard's plots."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from ofdma_agents.scoring.scores import printable
+from ofdma_experiments.benchmark.summary import Row, interval_of
+from ofdma_experiments.plots import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, save_figure
+
+
+def _panels(titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
+    n_columns = min(len(titles), 3)
+    n_rows = -(-len(titles) // n_columns)
+    figure = Figure(figsize=(4.4 * n_columns, 2.9 * n_rows), layout="constrained")
+    panels = [figure.add_subplot(n_rows, n_columns, i + 1) for i in range(len(titles))]
+    for panel, title in zip(panels, titles, strict=True):
+        panel.set_title(printable(title)[:44], fontsize=10, parse_math=False)
+    return figure, panels
+
+
+def plot_regrets(tasks: dict[str, list[Row]], path: Path) -> None:
+    figure, panels = _panels(list(tasks))
+    for panel, rows in zip(panels, tasks.values(), strict=True):
+        for place, row in enumerate(rows):
+            low, high = interval_of(row, "regret") or (row["regret"], row["regret"])
+            colour, marker = (BLUE, "D") if row["seeds"] else (ORANGE, "o")
+            panel.plot(np.maximum([max(low, row["regret"] / 10), high], 1e-12), [place, place], color=colour)
+            panel.plot(max(row["regret"], 1e-12), place, marker, color=colour)
+        panel.set_yticks(range(len(rows)), [printable(row["agent"])[-24:] for row in rows], parse_math=False)
+        panel.set(xscale="log", xlabel="regret", ylim=(len(rows) - 0.5, -0.5))
+        panel.tick_params(which="minor", labelbottom=False)
+        panel.grid(alpha=0.3)
+    save_figure(figure, path)
+
+
+def plot_curves(results: Sequence[Row], path: Path) -> None:
+    """Each seed is a line. A task whose bound takes long to compute shows the utility."""
+    tasks, agents = (
+        list(dict.fromkeys(names))
+        for names in zip(*((r["scores"][0]["task"], r["agent"]) for r in results), strict=True)
+    )
+    styles = dict(
+        zip(agents, itertools.cycle(zip((BLUE, ORANGE, GREEN, RED, PURPLE, SKY), itertools.cycle(("-", "--", ":")))))
+    )
+    figure, panels = _panels(tasks)
+    for result in results:
+        curve, (colour, dashes) = result["training"]["curve"], styles[result["agent"]]
+        label = None if result["training"]["seed"] else result["agent"]
+        panel = panels[tasks.index(result["scores"][0]["task"])]
+        values = np.maximum(curve["regret"], 1e-12) if "regret" in curve else curve["utility"]
+        panel.plot(curve["steps"], values, dashes, color=colour, linewidth=1, label=label)
+        panel.set(**{"yscale": "log", "ylabel": "regret"} if "regret" in curve else {"ylabel": "utility"})
+    for panel in panels:
+        panel.set(xlabel="training steps")
+        panel.xaxis.set_major_formatter(EngFormatter(sep=""))
+        if panel.get_legend_handles_labels()[0]:
+            panel.legend(fontsize=8, loc="best")
+    save_figure(figure, path)
