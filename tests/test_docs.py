@@ -22,6 +22,8 @@ SHORTER = {
     "quickstart": "--steps 512 --slots 10",
     "train": "--steps 110",
     "benchmark": "--only random --slots 1 --no-train",
+    "check-solvers": "--slots 5",
+    "sweep": "--slots 1 --set horizon=3",
     "reproduce": "--quick --realisations 2",
 }
 
@@ -50,6 +52,7 @@ def test_code_blocks_run(page, cli, monkeypatch):
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
         assert language in ("python", "sh")
         if language == "python":
+            code = re.sub(r"learn\([\d_]+\)  # takes .*", "learn(200)", code)
             exec(compile(code, page.name, "exec"), namespace)
         else:
             for line in code.splitlines():
