@@ -13,6 +13,7 @@ MOVED = {
     "ofdma_gym._allocation": ("ofdma_gym.allocation", "Allocation"),
     "ofdma_gym._mcs_fit": ("ofdma_gym._mcs", "MCSFit"),
     "ofdma_gym._slot": ("ofdma_gym.slot", "Slot"),
+    "ofdma_gym._files.axes": ("ofdma_gym.files.axes", "Layout"),
     "ofdma_gym._files.traces": ("ofdma_gym.files.traces", "Trace"),
     "ofdma_gym._kernels.model": ("ofdma_gym.kernels.model", "Model"),
     "ofdma_gym._radio.estimators": ("ofdma_gym.radio.estimators", "KalmanEstimator ModelEstimator"),

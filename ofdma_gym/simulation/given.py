@@ -46,6 +46,6 @@ def simulation_at(slot: Slot, like: Simulation) -> Simulation:
     return simulation
 
 
-def _no_estimate(generator: np.random.Generator, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _no_estimate(generator: np.random.Generator, h: np.ndarray) -> RicianBelief:
     """An estimator of one's own gives each subchannel a variance in the observation. Its values are replaced."""
-    return np.zeros(h.shape), np.ones(h.shape)
+    return RicianBelief(np.zeros(h.shape), np.ones(h.shape))

@@ -123,8 +123,10 @@ def test_observations_split_and_build_in_batches(env_id):
     np.testing.assert_array_equal(envs.build_observation(envs.split_observation(observations)), observations)
     actions = envs.action_space.sample()
     once, twice = envs.decode(actions), envs.decode(envs.encode(envs.decode(actions)))
-    np.testing.assert_array_equal((once.user, once.mcs), (twice.user, twice.mcs))
-    np.testing.assert_allclose(once.power, twice.power, rtol=1e-3, atol=1e-6)
+    first, second = (np.argsort(one.share, axis=-1) for one in (once, twice))  # shared parts may change places
+    for name in ("user", "mcs", "share", "power"):
+        before = np.take_along_axis(getattr(once, name), first, axis=-1)
+        np.testing.assert_allclose(np.take_along_axis(getattr(twice, name), second, axis=-1), before, 1e-3, 1e-6)
 
 
 def test_a_structured_action_is_the_allocation_and_a_function_gets_its_dict_whole():

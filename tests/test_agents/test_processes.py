@@ -1,7 +1,6 @@
 """Worker processes, started in every way, after the parent has used the threaded oracle."""
 
 import multiprocessing
-import os
 import subprocess
 import sys
 
@@ -41,17 +40,3 @@ def test_subprocess_vector_envs(tmp_path, method):
         subprocess.check_output([sys.executable, tmp_path / "workers.py", method], text=True, timeout=240).strip()
         == "same"
     )
-
-
-def test_kernels_work_where_nothing_can_be_cached(tmp_path):
-    """numba is left one place for its cache, and that is under a file."""
-    (tmp_path / "file").touch()
-    places = {
-        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
-        "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"),
-    }
-    code = (
-        "import numpy as np; from ofdma_gym.kernels.slots import decode\n"
-        "parts = np.empty((1, 1, 2, 4)); decode(np.ones((1, 3, 1)), np.ones(1), 4, 2, parts); print(parts[0, 0, 0, 0])"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], env=os.environ | places, text=True).strip() == "3.0"

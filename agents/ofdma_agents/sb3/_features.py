@@ -38,5 +38,5 @@ def features_of(observations: torch.Tensor, layout: Layout) -> Features:
     if "time_left" in state:
         user[3] = state["time_left"]
     if "energy_left" in state:  # ln of the energy for each remaining slot, against that at the start
-        user[4] = (state["energy_left"] / state["time_left"].clamp(min=1e-6)).clamp(0.02, 50).log()
+        user[4] = (state["energy_left"] / state["time_left"].clamp(min=1e-6)).clamp(0.02, 50.0).log()
     return Features(snr.log().clamp_(-14, 14), estimate.div_(snr), error, user)

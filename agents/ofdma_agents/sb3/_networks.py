@@ -33,6 +33,9 @@ class Dense(nn.Linear):
         return torch.addmm(self.bias[:, None], self.weight, input.flatten(1)).unflatten(1, input.shape[1:])
 
 
+_Dense = Dense  # the name in pickles of version 0.1
+
+
 def _log_softmax(logits: torch.Tensor) -> torch.Tensor:
     # Probabilities under e^(−30) would make denormal gradients, which slow a CPU many times over.
     logits = (logits - logits.detach().amax(dim=0)).clamp(min=-30)

@@ -15,6 +15,7 @@ from ofdma_agents.envs import simulation_of, wrappers_of
 from ofdma_agents.sb3.classes import policy_class, with_classes
 from ofdma_agents.sb3.views import View, WeightView, view_of
 from ofdma_agents.wrappers import WeightActions
+from ofdma_gym.simulation.batch import Simulation
 from ofdma_gym.simulation.parts import make_mcs
 from ofdma_gym.simulation.settings import Settings
 
@@ -26,9 +27,14 @@ class PolicyAgent(Agent):
 
     def __init__(self, env: Any, policy: BasePolicy, view: View | None = None) -> None:
         super().__init__(env)
-        mode = "box" if isinstance(policy.action_space, spaces.Box) else "multidiscrete"
-        self.policy, self.view = policy, view or View(self._simulation, mode)
+        self.policy, self.view = policy, view or _plain_view(self._simulation, policy)
         self.note = " ".join(filter(None, [self.view.note, getattr(policy, "note", "")]))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_policy" in state:  # as version 0.1 pickled it
+            self.policy = vars(self).pop("_policy")
+            self.view = _plain_view(self._simulation, self.policy)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -44,6 +50,10 @@ class PolicyAgent(Agent):
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
         return self.predict(observations)[0]
+
+
+def _plain_view(simulation: Simulation, policy: BasePolicy) -> View:
+    return View(simulation, "box" if isinstance(policy.action_space, spaces.Box) else "multidiscrete")
 
 
 def load_run(folder: Path, run: runs.Run, env: Any, trusted: bool = False) -> Predictor:

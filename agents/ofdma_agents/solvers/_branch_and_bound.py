@@ -55,7 +55,8 @@ def branch_and_bound(problem: Problem, max_nodes: int = DEFAULT_NODES) -> Outcom
     if not is_concave(problem.model):
         # Time sharing lets a code run at more than the whole budget for part of the slot. Nothing else can.
         limits = np.tile([0.0, problem.budget], (len(root.over), 1))
-        root = _relax(problem._replace(power_limits=limits), root.price)
+        limited = _relax(problem._replace(power_limits=limits), root.price)
+        root = limited._replace(bound=min(limited.bound, root.bound))
     closed = -math.inf  # the highest bound of the branches that were given up
     order = itertools.count()
     queue, n_nodes = [(-root.bound, next(order), root)], 1

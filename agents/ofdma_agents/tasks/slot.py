@@ -1,7 +1,7 @@
 """The paper's problem: CSRA bounds each slot."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 from ofdma_agents.batches import slot_bounds
 from ofdma_agents.scoring.task import Bounds, Scoring
@@ -9,7 +9,6 @@ from ofdma_gym.kernels.model import Model
 
 
 class SlotScoring(Scoring):
-    policies: ClassVar[dict[str, str]] = {"credit": "ofdma_agents.sb3.slots:CreditPolicy"}
     bounds_each_slot = True
 
     @property

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ofdma_agents import make_agent
-from ofdma_agents.solvers import csra
+from ofdma_agents.solvers import csra, solve_cells
 from ofdma_gym import ENV_IDS
 
 
@@ -73,7 +73,7 @@ decibels = st.sampled_from([-100, -30, 0, 50, 100])
 
 @settings(max_examples=150)
 @given(
-    env_id=st.sampled_from([one for one in ENV_IDS if "Pricing" not in one]),
+    env_id=st.sampled_from([one for one in ENV_IDS if "Pricing" not in one and "Cells" not in one]),
     keywords=st.fixed_dictionaries(
         {
             "n_subchannels": st.integers(1, 5),
@@ -100,6 +100,8 @@ decibels = st.sampled_from([-100, -30, 0, 50, 100])
 )
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_extreme_settings_give_finite_feasible_steps(env_id, keywords):
+    if "Feedback" in env_id and {"pilot_snr_db", "pilot_period"} & keywords.keys():
+        keywords = keywords | {"csi_delay": 50}  # no fresher than what the genie sees
     env = gym.make(env_id, **keywords).unwrapped
     observation, _ = env.reset(seed=0)
     agents = make_agent("random", env), make_agent("dsra", env)
@@ -108,6 +110,34 @@ def test_extreme_settings_give_finite_feasible_steps(env_id, keywords):
         slot, allocation = env.slot, env.decode(action)
         assert slot.is_feasible(allocation)
         assert slot.expected_utility(allocation) <= csra(slot).upper_bound
+        observation, reward, *_ = env.step(action)
+        assert np.isfinite(reward)
+        assert observation in env.observation_space
+
+
+@settings(max_examples=30)
+@given(
+    keywords=st.fixed_dictionaries(
+        {"n_cells": st.integers(1, 3), "n_subchannels": st.integers(1, 3), "n_users": st.integers(1, 2)},
+        optional={
+            "snr_db": decibels,
+            "pilot_snr_db": st.none() | decibels,
+            "cell_radius_m": st.sampled_from([1000, 1e7]),
+            "shadowing_db": st.sampled_from([0, 30]),
+            "mcs": st.sampled_from(["nr", "qam"]),
+            "action_mode": st.just("multidiscrete"),
+        },
+    ),
+)
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_extreme_cells_give_finite_feasible_steps(keywords):
+    env = gym.make("OFDMA-SRA-Cells-v0", **keywords).unwrapped
+    observation, _ = env.reset(seed=0)
+    for agent in ("random", "dsra"):
+        action = make_agent(agent, env).predict(observation)[0]
+        slot, allocation = env.slot, env.decode(action)
+        assert slot.is_feasible(allocation)
+        assert slot.expected_utility(allocation) <= solve_cells(slot, max_boxes=20).upper_bound
         observation, reward, *_ = env.step(action)
         assert np.isfinite(reward)
         assert observation in env.observation_space
