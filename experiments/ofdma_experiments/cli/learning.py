@@ -41,6 +41,7 @@ def _train(run: Run, folder: Path | str, overwrite: bool, resume: bool = False, 
     with progress_bar("training") as progress:
         folder = loop.train(run, folder, resume=resume, overwrite=overwrite, tensorboard=tensorboard, progress=progress)
     curve.plot_curve(folder)
+    _point_to_subchannels(run)
     return folder
 
 
@@ -134,7 +135,6 @@ def train(
         run = run_to_resume(out, asked | {"seed": seed, "keywords": keywords, "hyperparameters": overrides})
     else:
         run = plan_run(env_id or DEFAULT_ID, keywords, algo, policy, seed or 0, steps, overrides, through)
-        _point_to_subchannels(run)
     if out is None or run.cpu_seconds is None:
         name = "-".join(filter(None, [run.env_id, through, run.policy, run.algorithm, f"seed{run.seed}"]))
         out = _train(run, out or name, overwrite, resume, tensorboard)
