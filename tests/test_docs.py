@@ -38,7 +38,7 @@ def run_line(line, cli):
     elif words[0] == "speed" or "--scheduler" in words:  # tests of their own run these
         typer.main.get_command(app).commands[words[0]].make_context(words[0], words[1:])
     else:
-        if line.endswith("# takes minutes") or words[0] == "quickstart":
+        if line.endswith(("# takes minutes", "# takes hours")) or words[0] == "quickstart":
             words += SHORTER[words[0]].split()
         status, _, error = cli(*words)
         assert status == 0, (line, error)

@@ -26,6 +26,7 @@ from ofdma_gym import checks
 _COLOURS = (plots.BLUE, plots.ORANGE, plots.GREEN, plots.RED, plots.PURPLE, plots.SKY, "dimgrey")
 _MARKERS = "os^vD<>PX"
 _SHARES_OF_THE_BOUND = ("fraction_of_bound", "geometric_mean_ratio")
+_SHARES = (*_SHARES_OF_THE_BOUND, "on_time", "satisfied_users", "block_error_rate")
 _PANELS_IN_A_ROW = 3
 _LONGEST_LABEL = 30  # characters
 _NOTE_WIDTH = 60  # characters of a footnote under each panel
@@ -124,6 +125,8 @@ def _draw_panel(panel: Axes, name: str, sweep: Sweep, reports: list[Report], not
         # None becomes NaN, which leaves a gap where a figure has no meaning.
         values = np.array([score and _figures_of(score).get(name) for score in scores], float)
         intervals = np.array([(score and score.intervals.get(name)) or (None, None) for score in scores], float)
+        if name.startswith(_SHARES):  # an interval is symmetric, but no share passes 1
+            intervals = np.minimum(intervals, 1)
         colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
         marks = dict.fromkeys(f" [{notes.index(note) + 1}]" for score in scores if score for note in score.notes)
         (lines[printable(agent) + "".join(marks)],) = panel.plot(places, values, color=colour, marker=marker, ms=4)
