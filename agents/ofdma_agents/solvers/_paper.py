@@ -14,6 +14,7 @@ from ofdma_gym import Slot, checks
 from ofdma_gym.allocation import unpack
 
 _LOWEST_PRICE = 1e-30  # of μ_max. It stands in for a μ_min that underflows, at which powers would be infinite.
+_ROUNDING = 1e-14  # of μ_min. Where a curve is nearly straight, a price that much too high leaves power unspent.
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _MAX_UPDATES = 100_000
 
@@ -40,7 +41,7 @@ def price_range(slot: Slot) -> tuple[float, float]:
 
 def _bracket(slot: Slot) -> tuple[float, float]:
     low, high = price_range(slot)
-    return max(low, _LOWEST_PRICE * high), high
+    return max(low * (1 - _ROUNDING), _LOWEST_PRICE * high), high
 
 
 def _bisect(problem: Problem, low: float, high: float, kappa: float) -> tuple[_Point, _Point, tuple[float, ...]]:

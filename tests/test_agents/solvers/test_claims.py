@@ -98,3 +98,8 @@ def test_slots_that_only_a_long_sweep_meets(number):
     """A budget that is a billionth of what a code needs, and a utility under which idling pays."""
     _, slot, generator = draw_slot(number)
     assert all(claims.verdicts(slot, generator, is_thorough=True).values())
+
+
+def test_table_one_spends_the_budget_on_a_nearly_straight_curve(cli):
+    status, out, _ = cli("check-solvers", "--first", 828_300, "--slots", 1)
+    assert status == 0 and "Table I" in out, out
