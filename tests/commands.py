@@ -1,5 +1,6 @@
 """The command line in a process of its own."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -7,10 +8,14 @@ import time
 COMMAND = [sys.executable, "-m", "ofdma_experiments"]
 
 
+def _heed_ctrl_c():
+    """A shell's background job ignores it, and so would everything that the job starts."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start(*words, **options):
-    return subprocess.Popen(
-        [*COMMAND, *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
-    )
+    options |= {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "preexec_fn": _heed_ctrl_c}
+    return subprocess.Popen([*COMMAND, *map(str, words)], **options)
 
 
 def wait_until(condition, process=None):
