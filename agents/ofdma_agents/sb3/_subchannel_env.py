@@ -4,17 +4,16 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from ofdma_agents.agent import Predictor
-from ofdma_agents.sb3._vec_env import require_all, shared_options
+from ofdma_agents.sb3._batched_env import BatchedVecEnv
 from ofdma_agents.subchannels.vector import SubchannelVectorEnv
 
 
-class SubchannelVecEnv(VecEnv):
+class SubchannelVecEnv(BatchedVecEnv):
     """Each subchannel is an environment, so that a stock algorithm shares its weights across subchannels.
 
     It takes the arguments of `ofdma_agents.wrappers.SubchannelVectorEnv`, and has `n_envs` × N environments.
@@ -30,31 +29,20 @@ class SubchannelVecEnv(VecEnv):
         **keywords: Any,
     ) -> None:
         keywords |= {"autoreset_mode": AutoresetMode.SAME_STEP}
-        self._env = SubchannelVectorEnv(env_id, n_envs, actions, candidates=candidates, **keywords)
-        self._n_subchannels = self._env.num_envs // n_envs
-        super().__init__(self._env.num_envs, self._env.single_observation_space, self._env.single_action_space)
-        self._returns, self._length, self._began = np.zeros(self.num_envs), 0, time.time()
+        super().__init__(SubchannelVectorEnv(env_id, n_envs, actions, candidates=candidates, **keywords))
+
+    @property
+    def _whole(self) -> Any:
+        return self._env.whole
+
+    def _whole_seeds(self) -> Sequence[int | None]:
+        return self._seeds[: self._whole.num_envs]
 
     def as_agent(self, model: Any) -> Predictor:
         """An agent for whole slots. A model that was trained under `VecNormalize` brings it along."""
         from ofdma_agents.names import adopt
 
         return adopt(model, self._env.whole) if hasattr(model, "observation_space") else self._env.as_agent(model)
-
-    def seed_each(self, seeds: Sequence[int]) -> None:
-        """Like `seed`, with a seed of your choice for each whole environment."""
-        self._seeds = list(seeds)
-
-    def reset(self) -> np.ndarray:
-        seeds = self._seeds[: self._env.whole.num_envs]
-        observations, _ = self._env.reset(seed=seeds, options=shared_options(self._options))
-        self._reset_seeds()
-        self._reset_options()
-        self._returns, self._length = np.zeros(self.num_envs), 0
-        return observations
-
-    def step_async(self, actions: np.ndarray) -> None:
-        self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self._env.step(self._actions)
@@ -73,9 +61,6 @@ class SubchannelVecEnv(VecEnv):
             self._returns, self._length = np.zeros(self.num_envs), 0
         return observations, rewards.astype(np.float32), terminated | truncated, infos
 
-    def close(self) -> None:
-        self._env.close()
-
     def get_images(self) -> Sequence[np.ndarray | None]:
         return self._env.whole.call("render")
 
@@ -83,22 +68,11 @@ class SubchannelVecEnv(VecEnv):
         """That of the whole environment which each subchannel belongs to, but for the spaces."""
         if attr_name in ("observation_space", "action_space"):
             return [getattr(self, attr_name) for _ in self._get_indices(indices)]
-        values = self._env.whole.get_attr(attr_name)
-        return [values[index // self._n_subchannels] for index in self._get_indices(indices)]
-
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        require_all(self, indices)
-        self._env.whole.set_attr(attr_name, [value] * self._env.whole.num_envs)
+        return super().get_attr(attr_name, indices)
 
     def env_method(
         self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
     ) -> list[Any]:
         if method_name in ("reset", "step"):
             raise ValueError(f"the subchannels of a slot {method_name} together: call {method_name} on the VecEnv")
-        if method_name not in self._env.whole.READING_METHODS:
-            require_all(self, indices)
-        results = self._env.whole.call(method_name, *method_args, **method_kwargs)
-        return [results[index // self._n_subchannels] for index in self._get_indices(indices)]
-
-    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
-        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
+        return super().env_method(method_name, *method_args, indices=indices, **method_kwargs)

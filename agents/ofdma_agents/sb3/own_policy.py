@@ -1,5 +1,6 @@
 """The base of the policies that are written for our observations, and trained by our own algorithms."""
 
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 import torch
@@ -42,8 +43,9 @@ class OwnPolicy(BasePolicy):
         self._build()
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
+    @abstractmethod
     def _build(self) -> None:
-        raise NotImplementedError
+        """Make the layers, for `layout` and `width`."""
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {"lr_schedule": self._dummy_schedule, "width": self.width}
