@@ -26,7 +26,7 @@ class OFDMAEnv(CommonMethods, gym.Env):
         self._viewer = Viewer(render_mode)
         self._simulation = make_simulation(read_settings(keywords), n_envs=1)
         self.render_mode = render_mode
-        self.observation_space = ObservationBox(self._simulation.layout)
+        self.observation_space = ObservationBox(self._simulation.layout, self._simulation.prior._model)
         self.action_space = self._simulation.actions.space()
 
     def reset(

@@ -22,6 +22,15 @@ from ofdma_gym.simulation.settings import is_same_value, read_settings
 from ofdma_gym.slot import Slot
 
 
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing each step's arrays back to the system, and then faulting them in again.
+
+    It keeps free memory up to twice the largest block that was ever freed, if that was under 32 MB. See "dynamic mmap
+    threshold" in mallopt(3). This block is never touched, so it costs nothing.
+    """
+    np.empty(30 * 2**20, np.uint8)
+
+
 class OFDMAVectorEnv(CommonMethods, VectorEnv):
     """Many environments, stepped as one array. With seed s, environment i plays what a single one does with s + i.
 
@@ -49,12 +58,13 @@ class OFDMAVectorEnv(CommonMethods, VectorEnv):
             checks.integer("max_episode_steps", max_episode_steps, 1, 2**63)
         self._viewer = Viewer(render_mode)
         self._simulation = make_simulation(read_settings(keywords), num_envs)
+        _keep_freed_memory()
         self._max_steps = max_episode_steps
         self._generators: list[Any] = [None] * num_envs
         self._steps, self._ended = 0, False
         self.num_envs, self.render_mode = num_envs, render_mode
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
-        self.single_observation_space = ObservationBox(self._simulation.layout)
+        self.single_observation_space = ObservationBox(self._simulation.layout, self._simulation.prior._model)
         self.single_action_space = self._simulation.actions.space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)

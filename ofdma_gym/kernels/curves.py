@@ -182,10 +182,16 @@ def _general_curve(kind: int, table: np.ndarray, samples: np.ndarray, link: Link
 
 
 @inlined
+def uncoded_goodput(link: Link, power: float) -> Curve:
+    """The curve of weighted goodput with a ≤ 1, under a Rician belief."""
+    peak = link.weight * link.rate
+    at_zero = Curve(peak * (1 - link.a), 0.0, 0.0, 0.0)
+    return _add(at_zero, peak * link.a, _laplace_term(link, power, link.b), 0.0)
+
+
+@inlined
 def curve(model: Model, link: Link, power: float) -> Curve:
     """f, f′, f″ and the reserve at one power. At zero power f″ is only approximate."""
     if model.kind == GOODPUT and link.a <= 1 and model.samples.shape[2] == 0:
-        peak = link.weight * link.rate
-        at_zero = Curve(peak * (1 - link.a), 0.0, 0.0, 0.0)
-        return _add(at_zero, peak * link.a, _laplace_term(link, power, link.b), 0.0)
+        return uncoded_goodput(link, power)
     return _general_curve(model.kind, model.table, model.samples, link, power)

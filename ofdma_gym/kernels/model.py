@@ -59,3 +59,19 @@ def link_of(model: Model, slot: int, n: int, user: int, m: int) -> Link:
     variance = v[along(v.shape[0], slot), along(v.shape[1], n), along(v.shape[2], k)]
     a, b, rate = model.mcs[row, scheme, MCS_A], model.mcs[row, scheme, MCS_B], model.mcs[row, scheme, MCS_RATE]
     return Link(n, k, weight if user >= 0 else 0.0, a, b, rate, model.mean[slot, n, k], variance)
+
+
+@inlined
+def link_of_part(model: Model, parts: np.ndarray, slot: int, n: int, i: int) -> Link:
+    """The option of part i on subchannel n, in packed allocations."""
+    return link_of(model, slot, n, int(parts[slot, n, i, USER]), int(parts[slot, n, i, MCS]))
+
+
+@inlined
+def all_concave(model: Model) -> bool:
+    """Whether no option has a code's threshold."""
+    largest = 0.0
+    for k in range(len(model.mcs)):
+        for m in range(model.mcs.shape[1]):
+            largest = max(largest, model.mcs[k, m, MCS_A])
+    return largest <= 1 or model.kind >= CAPACITY

@@ -5,13 +5,8 @@ import math
 import numpy as np
 
 from ofdma_gym.kernels.curves import curve, of_goodput
-from ofdma_gym.kernels.jit import inlined, kernel
-from ofdma_gym.kernels.model import MCS, POWER, SHARE, USER, Link, Model, link_of
-
-
-@inlined
-def _link_of_part(model: Model, parts: np.ndarray, slot: int, n: int, i: int) -> Link:
-    return link_of(model, slot, n, int(parts[slot, n, i, USER]), int(parts[slot, n, i, MCS]))
+from ofdma_gym.kernels.jit import kernel
+from ofdma_gym.kernels.model import POWER, SHARE, Model, link_of_part
 
 
 @kernel
@@ -20,7 +15,7 @@ def decoded_parts(truth: Model, parts: np.ndarray, draws: np.ndarray) -> np.ndar
     decoded = np.zeros(draws.shape, np.bool_)
     for slot, n, i in np.ndindex(draws.shape):
         if parts[slot, n, i, SHARE] > 0:
-            link = _link_of_part(truth, parts, slot, n, i)
+            link = link_of_part(truth, parts, slot, n, i)
             error_rate = link.a * math.exp(-link.b * parts[slot, n, i, POWER] * link.mean)
             decoded[slot, n, i] = draws[slot, n, i] >= error_rate
     return decoded
@@ -32,7 +27,7 @@ def acknowledged(model: Model, parts: np.ndarray, decoded: np.ndarray) -> np.nda
     earned = np.zeros((len(parts), model.mean.shape[2]))
     for slot, n, i in np.ndindex(decoded.shape):
         if parts[slot, n, i, SHARE] > 0:
-            link = _link_of_part(model, parts, slot, n, i)
+            link = link_of_part(model, parts, slot, n, i)
             utility, _, _ = of_goodput(model.kind, model.table, link.weight, link.rate * decoded[slot, n, i])
             earned[slot, link.user] += parts[slot, n, i, SHARE] * utility
     return earned
@@ -45,6 +40,6 @@ def values_and_returns(model: Model, parts: np.ndarray) -> tuple[np.ndarray, np.
     for slot, n, i in np.ndindex(values.shape):
         share, power = parts[slot, n, i, SHARE], parts[slot, n, i, POWER]
         if share > 0:
-            at_power = curve(model, _link_of_part(model, parts, slot, n, i), power)
+            at_power = curve(model, link_of_part(model, parts, slot, n, i), power)
             values[slot, n, i], returns[slot, n, i] = share * at_power.value, share * power * at_power.slope
     return values, returns

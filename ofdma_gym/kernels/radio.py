@@ -47,3 +47,19 @@ def power_gains(basis: np.ndarray, modes: np.ndarray, gains: np.ndarray) -> None
         for n in range(n_subchannels):
             for k in range(n_users):
                 gains[slot, n, k] = by_user[k, n]
+
+
+@kernel
+def two_mode_gains(basis: np.ndarray, modes: np.ndarray, gains: np.ndarray) -> None:
+    """The same for L = 2, the paper's channel, in one sweep and so in half the time."""
+    n_slots, _, n_users = modes.shape
+    x, y, u, v = np.empty(n_users), np.empty(n_users), np.empty(n_users), np.empty(n_users)
+    for slot in range(n_slots):
+        for k in range(n_users):
+            x[k], y[k] = modes[slot, 0, k].real, modes[slot, 0, k].imag
+            u[k], v[k] = modes[slot, 1, k].real, modes[slot, 1, k].imag
+        for n in range(basis.shape[2]):
+            a, b, c, d = basis[0, 0, n], basis[1, 0, n], basis[0, 1, n], basis[1, 1, n]
+            for k in range(n_users):  # (a + ib)(x + iy) + (c + id)(u + iv)
+                real, imag = a * x[k] - b * y[k] + c * u[k] - d * v[k], a * y[k] + b * x[k] + c * v[k] + d * u[k]
+                gains[slot, n, k] = real * real + imag * imag

@@ -13,7 +13,7 @@ import numpy as np
 from ofdma_gym._beliefs import RicianBelief
 from ofdma_gym.allocation import unpack
 from ofdma_gym.kernels.radio import kalman_step
-from ofdma_gym.radio.fading import Fading
+from ofdma_gym.radio.fading import Fading, RayleighFading
 from ofdma_gym.radio.noise import Noise
 
 EstimatorModel = Callable[[np.random.Generator, np.ndarray], RicianBelief]
@@ -68,6 +68,22 @@ class KalmanEstimator(Estimator):
                 mean, variance, fading.mode_variance, fading.correlation**self._delay, mean, math.inf
             )
         return fading.gain_of(mean), fading.variance_of(variance)
+
+    @property
+    def is_memoryless(self) -> bool:
+        """Whether no channel and no belief depends on an earlier slot."""
+        is_fresh = self._delay == 0 and self._period == 1
+        return is_fresh and isinstance(self._fading, RayleighFading) and self._fading.correlation == 0
+
+    def next_slots(self, count: int) -> tuple[np.ndarray, Beliefs]:
+        """For one environment, if `is_memoryless`: the fading's next states and their beliefs, as one batch."""
+        fading: Any = self._fading
+        states = fading.next_states(count)
+        if self._is_perfect:
+            return states, (fading.true_gain(states), np.zeros((1, 1, 1)))
+        pilots = states + self._noise.draw_many(count, math.sqrt(self._noise_variance))
+        mean, variance = kalman_step(pilots, self._variance, fading.mode_variance, 0.0, pilots, self._noise_variance)
+        return states, (fading.gain_of(mean), fading.variance_of(variance))
 
     def _filter(self) -> Beliefs:
         fading, pilot, noise_variance = self._fading, self._mean, math.inf

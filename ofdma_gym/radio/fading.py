@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ofdma_gym.kernels.radio import power_gains
+from ofdma_gym.kernels.radio import power_gains, two_mode_gains
 from ofdma_gym.limits import MAX_DECIBELS
 from ofdma_gym.radio.noise import Noise
 
@@ -105,13 +105,17 @@ class RayleighFading:
             state += self.correlation * self.state
         self.state = state
 
+    def next_states(self, count: int) -> np.ndarray:
+        """For one environment with no correlation in time, what `advance` would make the state so many times."""
+        return self._noise.draw_many(count, self._innovation)
+
     def measure(self, noise: np.ndarray) -> np.ndarray:
         # The basis is orthonormal, so white noise on the subchannels is white noise on the modes.
         return self.state + noise
 
     def gain_of(self, modes: np.ndarray) -> np.ndarray:
         gains = np.empty((len(modes), len(self._basis), self._n_users))
-        power_gains(self._split_basis, modes, gains)
+        (two_mode_gains if modes.shape[1] == 2 else power_gains)(self._split_basis, modes, gains)
         return gains
 
     def true_gain(self, state: np.ndarray) -> np.ndarray:

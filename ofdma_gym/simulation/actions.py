@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ofdma_gym.kernels.model import MCS, POWER, SHARE, USER
-from ofdma_gym.kernels.slots import decode
+from ofdma_gym.kernels.slots import all_finite, decode
 from ofdma_gym.simulation.observations import Layout
 
 _STEPS = 32  # a MultiDiscrete action has this many steps from level 0 to level 1
@@ -43,9 +43,9 @@ class Actions:
             )
         if array.shape != (*batch, len(self._counts)):
             raise ValueError(f"the action must have shape {(*batch, len(self._counts))}, got {array.shape}")
-        if not np.isfinite(array).all():
-            raise ValueError(f"the action holds {'NaN' if np.isnan(array).any() else 'infinity'}")
         entries = np.array(array, np.float64, order="C", ndmin=2)
+        if not all_finite(entries):
+            raise ValueError(f"the action holds {'NaN' if np.isnan(array).any() else 'infinity'}")
         if self._is_box:
             return entries
         if (entries % 1).any() or (entries < 0).any() or (entries >= self._counts).any():
@@ -57,9 +57,8 @@ class Actions:
         if self._spends:
             level = np.clip(0.5 * entries[:, -1] + 0.5, 0, 1)
             available = available * level / np.maximum(level + (slots_left - 1) * (1 - level), 1e-300)
-            entries = np.ascontiguousarray(entries[:, :-1])
         parts = np.empty((len(entries), layout.n_subchannels, 2, 4))
-        decode(entries.reshape(len(entries), self._n_rows, -1), available, layout.n_users, layout.n_mcs, parts)
+        decode(entries, available, layout.n_users, layout.n_mcs, parts)
         return parts
 
     def spending(self, parts: np.ndarray) -> np.ndarray:

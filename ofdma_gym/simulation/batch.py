@@ -15,10 +15,12 @@ from ofdma_gym.kernels.model import CAPACITY, Model
 from ofdma_gym.kernels.outcomes import acknowledged, decoded_parts, values_and_returns
 from ofdma_gym.kernels.slots import earnings
 from ofdma_gym.limits import MAX_BATCH_CELLS, MAX_ENVS, MAX_OPTIONS
+from ofdma_gym.radio.estimators import KalmanEstimator
 from ofdma_gym.radio.fading import Fading
 from ofdma_gym.simulation import parts as building
 from ofdma_gym.simulation.actions import Actions
 from ofdma_gym.simulation.credit import Credit, priced_shares
+from ofdma_gym.simulation.foresight import Foreseen, one_by_one, slots_to_foresee
 from ofdma_gym.simulation.observations import Layout, observe
 from ofdma_gym.simulation.settings import Settings
 from ofdma_gym.simulation.task import Outcome
@@ -62,6 +64,9 @@ class Simulation:
     actions_class: type[Actions] = Actions
     next_world: "Simulation | None" = None  # one with other keywords, which this becomes at the next reset
     _journals: tuple[list["Simulation"], ...] = ()
+    _foresight = 0  # how many slots are worked out at once, if more than one
+    _foreseen: Sequence[Foreseen] = ()  # the next slots, last first
+    _unseen: Foreseen | None = None  # this slot, until its observation is handed out
 
     def __init__(self, settings: Settings, n_envs: int) -> None:
         self.settings, self.n_envs = settings, checks.integer("num_envs", n_envs, 1, MAX_ENVS)
@@ -187,12 +192,29 @@ class Simulation:
         self._estimator.reset([np.random.default_rng(one.pilots) for one in streams])
         self._decoders = [np.random.default_rng(one.decoding) for one in streams if self._draws_decoding]
         self.task.begin(streams)
+        self._foresight, self._foreseen, self._unseen = self._slots_to_foresee(), [], None
         self._estimate()
+
+    def _slots_to_foresee(self) -> int:
+        is_memoryless = isinstance(self._estimator, KalmanEstimator) and self._estimator.is_memoryless
+        suits = is_memoryless and self.n_envs == 1 and type(self) is Simulation
+        return slots_to_foresee(self.layout.n_subchannels, self.layout.n_users) if suits else 0
 
     def advance(self) -> None:
         """Move the channel and the belief on by one slot."""
-        self.fading.advance()
-        self._estimate()
+        if self._foresight < 2:
+            self.fading.advance()
+            self._estimate()
+            return
+        self._foreseen = slots = self._foreseen or self._foresee()
+        self._unseen = slot = slots.pop()  # type: ignore[attr-defined]
+        self.fading.state, self._model = slot.channel, slot.model
+
+    def _foresee(self) -> list[Foreseen]:
+        channels, beliefs = self._estimator.next_slots(self._foresight)  # type: ignore[attr-defined]
+        no_state = np.zeros((len(channels), self.layout.n_state))
+        observations = observe(self.layout, self.even_power, *beliefs, self._observed_weights, no_state)
+        return one_by_one(channels, self.believing(*beliefs), observations)
 
     def _estimate(self) -> None:
         self._model = self.believing(*self._estimator.estimate())
@@ -220,7 +242,7 @@ class Simulation:
 
     def scored_for(self, parts: np.ndarray) -> Model:
         """The belief under which these allocations are scored. In one cell it does not depend on them."""
-        return self.scored_model
+        return self.task.scored_under(self.model)
 
     def truth_for(self, channel: np.ndarray, parts: np.ndarray) -> Model:
         """The same under perfect CSI."""
@@ -239,14 +261,22 @@ class Simulation:
         return Slot(belief, self.task.available[index], self.prior.mcs, self.prior.utility)
 
     def observe(self) -> np.ndarray:
-        model, task = self.model, self.task
-        state = self._state()
+        """(B, size), in an array of the caller's own."""
+        slot, self._unseen = self._unseen, None
+        if slot is None or slot.model is not self._model:
+            model, weights = self.model, self._observed_weights
+            return observe(self.layout, self.even_power, model.mean, model.variance, weights, self._flat_state())
+        if self.layout.fields or self._is_users_task:
+            slot.observation[:, self.layout.size - self.layout.n_state :] = self._flat_state()
+        return slot.observation
+
+    def _flat_state(self) -> np.ndarray:
+        task, state = self.task, self._state()
         if task.is_sequential:
             state = {"time_left": np.full(self.n_envs, task.slots_left / self.settings.horizon), **state}
         if self._is_users_task:
             state = checked_state(state, self.layout, self.n_envs)
-        flat_state = self.layout.flat_state(state, self.n_envs)
-        return observe(self.layout, self.even_power, model.mean, model.variance, self._observed_weights, flat_state)
+        return self.layout.flat_state(state, self.n_envs)
 
     def require_episode(self) -> None:
         if self._model is None or self.is_over:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from ofdma_gym.kernels.model import Model
 from ofdma_gym.kernels.slots import NATS_PER_UNIT, OBSERVATION_LIMIT, clip_snr, fill_observations
 
 if TYPE_CHECKING:
@@ -105,11 +106,13 @@ def _is_axis(axis: Any) -> bool:
 
 
 class ObservationBox(spaces.Box):
-    """A Box that carries its layout, since an SB3 policy is told nothing of an environment but its spaces."""
+    """A Box that describes its environment, since an SB3 policy is told nothing of one but its spaces."""
 
-    def __init__(self, layout: Layout) -> None:
+    prior: Model | None = None  # a slot with the MCS table and the utility that the environment was made with
+
+    def __init__(self, layout: Layout, prior: Model | None = None) -> None:
         super().__init__(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (layout.size,), np.float32)
-        self.layout = layout
+        self.layout, self.prior = layout, prior
 
 
 def observe(

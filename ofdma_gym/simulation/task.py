@@ -9,6 +9,7 @@ import numpy as np
 
 from ofdma_gym.allocation import Allocation, unpack
 from ofdma_gym.kernels.model import Model
+from ofdma_gym.kernels.slots import per_subchannel
 from ofdma_gym.simulation.observations import Axes
 
 if TYPE_CHECKING:
@@ -77,10 +78,10 @@ class Task:
 
     def settle(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
         """Move the state on by a slot. Returns two rewards of shape (B,): the expected one, and the one paid."""
-        expected = np.add.reduce(outcome.expected, axis=1) / self.n_subchannels
+        expected = per_subchannel(outcome.expected, self.n_subchannels)
         if outcome.paid is outcome.expected:
             return expected, expected.copy()
-        return expected, outcome.paid.sum(axis=1) / self.n_subchannels
+        return expected, per_subchannel(outcome.paid, self.n_subchannels)
 
     def state(self) -> dict[str, np.ndarray]:
         """What the agent observes of the task: (B, *axes) for each of `fields`, with entries from −10 to 10."""

@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from ofdma_agents.envs import known_id, simulation_of
 from ofdma_agents.sb3._batched_env import BatchedVecEnv
+from ofdma_gym.kernels.outcomes import values_and_returns
 from ofdma_gym.simulation.credit import Credit
 
 
@@ -27,6 +28,12 @@ class OFDMAVecEnv(BatchedVecEnv):
     def credit(self) -> Credit:
         """Each subchannel's share of the last reward, and that reward's slope in the log of its power."""
         return simulation_of(self._env).credit()
+
+    def link_results(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each subchannel's expected utility in the last slot, and the slope of that in the log of its power."""
+        played = simulation_of(self._env).last_played
+        values, slopes = values_and_returns(played.model, played.parts)
+        return values.sum(axis=2), slopes.sum(axis=2)
 
     def make_twins(self, twins: int) -> None:
         """From the next reset, each group of so many environments has the seed of its first."""

@@ -5,92 +5,35 @@ on any one choice, and comparing twins takes that part out exactly.
 """
 
 import abc
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.type_aliases import GymEnv, MaybeCallback, Schedule
-from stable_baselines3.common.utils import update_learning_rate
+from stable_baselines3.common.type_aliases import GymEnv, Schedule
 
+from ofdma_agents.sb3.plain_algorithm import PlainAlgorithm
 from ofdma_gym import checks
 
 
-class _OnTwins(BaseAlgorithm):
-    policy: Any
-
+class _OnTwins(PlainAlgorithm):
     def __init__(
-        self,
-        policy: Any,
-        env: GymEnv | None,
-        learning_rate: float | Schedule,
-        twins: int,
-        _init_setup_model: bool = True,
-        **options: Any,
+        self, policy: Any, env: GymEnv | None, learning_rate: float | Schedule, twins: int, **options: Any
     ) -> None:
-        super().__init__(policy, env, learning_rate, support_multi_env=True, **options)
         self.twins = checks.integer("twins", twins, 2, 2**16)
-        if _init_setup_model:
-            self._setup_model()
+        super().__init__(policy, env, learning_rate, **options)
 
-    def _setup_model(self) -> None:
-        self._setup_lr_schedule()
-        self.set_random_seed(self.seed)
-        self.policy = self.policy_class(
-            self.observation_space, self.action_space, self.lr_schedule, **self.policy_kwargs
-        )
-
-    def _get_torch_save_params(self) -> tuple[list[str], list[str]]:
-        return ["policy", "policy.optimizer"], []
-
-    def learn(
-        self,
-        total_timesteps: int,
-        callback: MaybeCallback = None,
-        log_interval: int | None = 100,
-        tb_log_name: str = "run",
-        reset_num_timesteps: bool = True,
-        progress_bar: bool = False,
-    ) -> Self:
-        if not hasattr(self.env, "credit") or self.n_envs % self.twins:
-            raise ValueError(f"{type(self).__name__} needs an OFDMAVecEnv whose n_envs is a multiple of twins")
+    def _prepare(self, is_new: bool) -> None:
         env: Any = self.env
-        if self._last_obs is None or reset_num_timesteps:
+        if not hasattr(env, "credit") or self.n_envs % self.twins:
+            raise ValueError(f"{type(self).__name__} needs an OFDMAVecEnv whose n_envs is a multiple of twins")
+        if is_new:
             env.make_twins(self.twins)
-        total, hooks = self._setup_learn(total_timesteps, callback, reset_num_timesteps, tb_log_name, progress_bar)
-        hooks.on_training_start(locals(), globals())
-        self._goes_on = True
-        while self.num_timesteps < total and self._goes_on:
-            self._update_current_progress_remaining(self.num_timesteps, total)
-            update_learning_rate(self.policy.optimizer, self.lr_schedule(self._current_progress_remaining))
-            hooks.on_rollout_start()
-            self.policy.optimizer.zero_grad()
-            self._find_gradient(hooks)
-            self.policy.optimizer.step()
-            hooks.on_rollout_end()
-            self._n_updates += 1
-            if log_interval and self._n_updates % log_interval == 0:
-                self.dump_logs()
-        hooks.on_training_end()
-        return self
 
-    def dump_logs(self) -> None:
-        if self.ep_info_buffer:
-            self.logger.record("rollout/ep_rew_mean", np.mean([episode["r"] for episode in self.ep_info_buffer]))
-        self.logger.record("time/total_timesteps", self.num_timesteps)
-        self.logger.dump(self.num_timesteps)
-
-    def _step(self, actions: torch.Tensor, hooks: BaseCallback) -> tuple[np.ndarray, bool]:
-        """The rewards, and whether the episodes have ended."""
-        assert self.env is not None
-        self._last_obs, rewards, dones, infos = self.env.step(actions.detach().numpy())  # type: ignore[assignment]
-        self.num_timesteps += self.n_envs
-        if dones[0]:
-            self._update_info_buffer(infos, dones)
-        hooks.update_locals(locals())
-        self._goes_on &= hooks.on_step()
-        return rewards, bool(dones[0])
+    def _update(self, hooks: BaseCallback) -> None:
+        self.policy.optimizer.zero_grad()
+        self._find_gradient(hooks)
+        self.policy.optimizer.step()
 
     @abc.abstractmethod
     def _find_gradient(self, hooks: BaseCallback) -> None:
@@ -177,7 +120,7 @@ class Evolution(_OnTwins):
         act = torch.vmap(lambda own, observation: torch.func.functional_call(self.policy, own, observation[None])[0])
         returns, is_over = np.zeros(self.n_envs), False
         while not is_over:
-            rewards, is_over = self._step(act(tried, torch.as_tensor(self._last_obs)), hooks)
+            rewards, is_over, _ = self._step(act(tried, torch.as_tensor(self._last_obs)), hooks)
             returns += rewards
         leads = returns[::2] - returns[1::2]
         votes = torch.as_tensor(leads / (np.abs(leads).mean() + 1e-12), dtype=torch.float32).clamp(-3, 3)

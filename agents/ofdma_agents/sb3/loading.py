@@ -13,6 +13,7 @@ from ofdma_agents import runs
 from ofdma_agents.agent import Agent, Predictor
 from ofdma_agents.envs import simulation_of, wrappers_of
 from ofdma_agents.sb3.classes import policy_class, with_classes
+from ofdma_agents.sb3.priced import takes_table, told_of
 from ofdma_agents.sb3.views import View, WeightView, view_of
 from ofdma_agents.wrappers import WeightActions
 from ofdma_gym.simulation.batch import Simulation
@@ -44,7 +45,8 @@ class PolicyAgent(Agent):
         inputs = self.view.inputs(observations)
         if episode_start is not None:  # a view may make several inputs of each observation
             episode_start = np.repeat(episode_start, len(inputs) // len(observations))
-        outputs, state = self.policy.predict(inputs, state, episode_start, deterministic=True)
+        with told_of(self.policy, self._simulation):
+            outputs, state = self.policy.predict(inputs, state, episode_start, deterministic=True)
         actions = self.view.actions(observations, outputs)
         return actions[0] if is_single else actions, state
 
@@ -74,9 +76,10 @@ def load_policy(folder: Path, run: runs.Run, env: Any, view: View, trusted: bool
         raise ValueError(f"{folder} has no trained policy yet: finish the run with ofdma-gym train --resume")
     tensors, notes = runs.read_tensors(folder / runs.POLICY_FILE)
     layout, misfit = simulation_of(env).layout, f"the policy in {folder} does not fit this env: it needs"
-    if view.chooses_mcs and (n_mcs := notes.get("n_mcs") or _mcs_count_of(run, folder)) != layout.n_mcs:
-        raise ValueError(f"{misfit} as many MCSs as it was trained on, which is {n_mcs} and not {layout.n_mcs}")
     build = policy_class(run, layout.task, trusted)
+    has_own_table = view.chooses_mcs and not takes_table(build)
+    if has_own_table and (n_mcs := notes.get("n_mcs") or _mcs_count_of(run, folder)) != layout.n_mcs:
+        raise ValueError(f"{misfit} as many MCSs as it was trained on, which is {n_mcs} and not {layout.n_mcs}")
     options = with_classes(run.hyperparameters.get("policy_kwargs", {}), trusted)
     if run.hyperparameters.get("use_sde"):
         options["use_sde"] = True

@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecNorm
 from ofdma_agents.agent import Predictor
 from ofdma_agents.cell_agents import EachCell, views_of
 from ofdma_agents.envs import acting_wrappers, base_of, simulation_of
+from ofdma_agents.sb3.priced import takes_table, told_of
 from ofdma_agents.sb3.weights import VecWeightActions
 from ofdma_agents.subchannels.agent import SubchannelAgent
 from ofdma_agents.subchannels.formats import SubchannelBox
@@ -85,7 +86,8 @@ def fitted(model: Any, training: Training, env: Any, name: str) -> Predictor:
         )
     trained_on = training.layout or getattr(training.observation_space, "layout", None)
     # Under a wrapper such as WeightActions, an action names no MCS.
-    if trained_on and trained_on.n_mcs != layout.n_mcs and _bare_mode(model.action_space, layout):
+    names_mcs = _bare_mode(model.action_space, layout) and not takes_table(model)
+    if trained_on and trained_on.n_mcs != layout.n_mcs and names_mcs:
         raise ValueError(
             f"{name} was trained with {trained_on.n_mcs} MCSs, and this env's MCS table has {layout.n_mcs}: set mcs as "
             f"it was in training. {_AS_IT_IS}"
@@ -127,9 +129,11 @@ class _Model:
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, Any]:
         masks = {"action_masks": self._env.get_wrapper_attr("action_masks")()} if self._takes_masks else {}
-        action, state = self._model.predict(
-            self._as_seen(observation), state=state, episode_start=episode_start, deterministic=deterministic, **masks
-        )
+        seen = self._as_seen(observation)
+        with told_of(self._model, self._simulation):
+            action, state = self._model.predict(
+                seen, state=state, episode_start=episode_start, deterministic=deterministic, **masks
+            )
         if self._own_actions is not None:
             entries = self._own_actions.checked(action, action.shape[:-1])
             action = self._simulation.actions.from_box(entries).reshape(action.shape)

@@ -59,11 +59,17 @@ class OwnPolicy(BasePolicy):
         return 2 * torch.cat(levels, dim=1) - 1
 
 
-def strength_and_certainty(blocks: Blocks) -> tuple[torch.Tensor, torch.Tensor]:
+def snr_and_certainty(blocks: Blocks) -> tuple[torch.Tensor, torch.Tensor]:
     """(B, N, K) ln of the expected SNR at an even split, and the part of that SNR which the estimate accounts for."""
     estimate = (NATS_PER_UNIT * blocks.gain).exp()
     snr = estimate + (NATS_PER_UNIT * blocks.variance).exp().sub(1).clamp(min=0)
-    return snr.log().clamp(-SNR_RANGE, SNR_RANGE), estimate / snr
+    return snr.log(), estimate / snr
+
+
+def strength_and_certainty(blocks: Blocks) -> tuple[torch.Tensor, torch.Tensor]:
+    """The same, within the range that a network can take as an input."""
+    log_snr, certainty = snr_and_certainty(blocks)
+    return log_snr.clamp(-SNR_RANGE, SNR_RANGE), certainty
 
 
 def zero_linear(n_inputs: int, n_outputs: int) -> torch.nn.Linear:

@@ -20,7 +20,7 @@ class View:
 
     def __init__(self, simulation: Simulation, action_mode: str) -> None:
         self._simulation = simulation
-        self.observation_space: spaces.Space = ObservationBox(simulation.layout)
+        self.observation_space: spaces.Space = ObservationBox(simulation.layout, simulation.prior._model)
         self.action_space: spaces.Space = Actions(simulation.layout, action_mode).space()
 
     def inputs(self, observations: np.ndarray) -> np.ndarray:

@@ -60,6 +60,7 @@ class FairScoring(Scoring):
         "gradient-dsra": GradientDSRA,
     }
     baselines = ("gradient-dsra", "proportional-fair", "round-robin")
+    policies: ClassVar[dict[str, str]] = {"forecast": "ofdma_agents.sb3.forecast:ForecastPolicy"}
 
     @property
     def has_bound(self) -> bool:

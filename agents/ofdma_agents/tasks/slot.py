@@ -1,7 +1,7 @@
 """The paper's problem: CSRA bounds each slot."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from ofdma_agents.batches import slot_bounds
 from ofdma_agents.scoring.task import Bounds, Scoring
@@ -10,6 +10,10 @@ from ofdma_gym.kernels.model import Model
 
 class SlotScoring(Scoring):
     bounds_each_slot = True
+    policies: ClassVar[dict[str, str]] = {
+        "priced": "ofdma_agents.sb3.priced:PricedPolicy",
+        "generalist": "ofdma_agents.sb3.generalist:GeneralistPolicy",
+    }
 
     @property
     def has_bound(self) -> bool:

@@ -11,7 +11,6 @@ from ofdma_agents.solvers.kernels.price_search import search
 from ofdma_agents.solvers.kernels.repacking import WORTH_REPACKING, repack
 from ofdma_agents.solvers.kernels.response import LEAST, MOST, ROW, VALUE, Problem, respond
 from ofdma_agents.solvers.kernels.rounding import (
-    all_concave,
     choose_option,
     fixed_to,
     round_off,
@@ -20,7 +19,7 @@ from ofdma_agents.solvers.kernels.rounding import (
 )
 from ofdma_gym.kernels.curves import curve
 from ofdma_gym.kernels.jit import kernel, spliced
-from ofdma_gym.kernels.model import Model
+from ofdma_gym.kernels.model import Model, all_concave
 
 SHARED, DISCRETE, EQUAL_POWER = range(3)  # what `solve_slots` computes
 UTILITY, BOUND, PRICE = range(3)  # the columns of its totals

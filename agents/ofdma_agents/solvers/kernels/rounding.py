@@ -13,7 +13,7 @@ from ofdma_agents.solvers.kernels.options import (
 from ofdma_agents.solvers.kernels.price_search import same_options, search
 from ofdma_agents.solvers.kernels.response import CHOSEN_POWER, ROW, VALUE, Problem, value_of
 from ofdma_gym.kernels.jit import hot, inlined, inner, kernel, spliced
-from ofdma_gym.kernels.model import CAPACITY, MCS, MCS_A, POWER, SHARE, USER, Model
+from ofdma_gym.kernels.model import MCS, POWER, SHARE, USER, all_concave
 
 _SAFE = 1 - 1e-13  # keeps rounding from spending more than the budget
 
@@ -23,15 +23,6 @@ def _blend(over: np.ndarray, under: np.ndarray, weight: float, n: int) -> tuple[
     """The power and the utility of subchannel n in the mix of two choices."""
     power = under[n, CHOSEN_POWER] + weight * (over[n, CHOSEN_POWER] - under[n, CHOSEN_POWER])
     return power, under[n, VALUE] + weight * (over[n, VALUE] - under[n, VALUE])
-
-
-@inlined
-def all_concave(model: Model) -> bool:
-    largest = 0.0
-    for k in range(len(model.mcs)):
-        for m in range(model.mcs.shape[1]):
-            largest = max(largest, model.mcs[k, m, MCS_A])
-    return largest <= 1 or model.kind >= CAPACITY
 
 
 @inlined
