@@ -21,16 +21,17 @@ class Allocation:
     power: np.ndarray
 
     def __post_init__(self) -> None:
-        for name in ("user", "mcs", "share", "power"):
-            if not isinstance(field := getattr(self, name), np.ndarray):
+        for name, field in vars(self).items():
+            if not isinstance(field, np.ndarray):
                 object.__setattr__(self, name, np.asarray(field))
 
 
 def unpack(parts: np.ndarray) -> Allocation:
     """An allocation from the (N, 2, 4) array that kernels use."""
-    return Allocation(
-        parts[..., USER].astype(np.int64), parts[..., MCS].astype(np.int64), parts[..., SHARE], parts[..., POWER]
-    )
+    allocation = object.__new__(Allocation)  # its own __init__ would take a tenth of the time of a solve
+    user, mcs = parts[..., USER].astype(np.int64), parts[..., MCS].astype(np.int64)
+    vars(allocation).update(user=user, mcs=mcs, share=parts[..., SHARE], power=parts[..., POWER])
+    return allocation
 
 
 def pack(allocation: Allocation, n_subchannels: int, n_users: int, n_mcs: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The problem of one slot."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +10,7 @@ from ofdma_gym._beliefs import RicianBelief, SampledBelief
 from ofdma_gym._mcs import MCSTable
 from ofdma_gym.allocation import Allocation, pack
 from ofdma_gym.kernels.model import GOODPUT, POWER, SHARE, Model
+from ofdma_gym.kernels.plain import narrowed
 from ofdma_gym.kernels.slots import earnings
 from ofdma_gym.limits import MAX_MAGNITUDE, check_options
 from ofdma_gym.utilities import Custom, Goodput, Utility
@@ -62,6 +64,10 @@ class Slot:
             constants,
             self._utility._table(float(constants[..., 2].max())),
         )
+
+    @functools.cached_property
+    def _narrowed(self) -> Model:
+        return narrowed(self._model)
 
     @property
     def belief(self) -> RicianBelief | SampledBelief:

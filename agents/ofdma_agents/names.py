@@ -14,6 +14,7 @@ from ofdma_agents.agent import Agent, Predictor
 from ofdma_agents.cell_agents import EachCell, views_of
 from ofdma_agents.envs import is_parallel, simulation_of
 from ofdma_agents.extras import require_training
+from ofdma_agents.shipped import SHIPPED, shipped_for
 from ofdma_agents.subchannels.agent import SubchannelAgent
 from ofdma_agents.tasks import built_in_scorings, scoring_of
 from ofdma_gym import checks
@@ -31,7 +32,7 @@ _FOR_ANY_TASK: dict[str, type[Agent]] = {
     "random": _baselines.Random,
 }
 _BUILT_IN = dict.fromkeys([*_FOR_ANY_TASK, *(name for one in built_in_scorings().values() for name in one.agents)])
-AGENT_NAMES = (*_BUILT_IN, "pretrained")
+AGENT_NAMES = (*_BUILT_IN, *SHIPPED)
 
 
 def standard_agents(env: Any) -> list[str]:
@@ -67,7 +68,7 @@ def make_agent(
         raise ValueError(f"an agent's name must be text or a path, got {name!r}")
     if isinstance(name, str) and name in _BUILT_IN:
         return _built_in(name, env, seed, threads)
-    path = runs.pretrained_folder(env) if name == "pretrained" else Path(name)
+    path = shipped_for(name, env) if isinstance(name, str) and name in SHIPPED else Path(name)
     if os.fspath(name) and path.is_dir():
         run = runs.read_run(path)
         require_training("a learned agent")

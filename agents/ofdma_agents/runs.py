@@ -13,9 +13,6 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from ofdma_agents.envs import base_of
-from ofdma_gym import ENV_IDS
-
 FORMAT_VERSION = 1
 RUN_FILE, POLICY_FILE, CHECKPOINT_FILE, LOG_FILE = (
     "run.json",
@@ -26,7 +23,6 @@ RUN_FILE, POLICY_FILE, CHECKPOINT_FILE, LOG_FILE = (
 ALGORITHMS, POLICIES = ("ppo", "a2c", "sac", "td3", "dqn"), ("shared", "mlp")  # a task may have more of its own
 
 _SAFE_PACKAGES = ("ofdma_agents", "stable_baselines3", "sb3_contrib", "torch.nn", "torch.optim")
-_PRETRAINED = Path(__file__).parent / "pretrained"
 
 
 @dataclass(frozen=True)
@@ -136,19 +132,3 @@ def read_tensors(path: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     if not all(np.isfinite(tensor).all() for tensor in tensors.values()):
         raise ValueError(f"{path} is damaged: it holds NaN or infinity")
     return tensors, notes
-
-
-def pretrained_folder(env: Any) -> Path:
-    """The shipped run for an environment's ID."""
-    spec = base_of(env).spec
-    if spec is None or spec.id not in ENV_IDS:
-        raise ValueError(
-            "a pretrained policy is chosen by ID, so make the environment with gymnasium.make and one of ours"
-        )
-    return shipped_folder(spec.id)
-
-
-def shipped_folder(name: str) -> Path:
-    if not (_PRETRAINED / name).is_dir():
-        raise ValueError(f"no policy is shipped for {name}: train one with ofdma-gym train")
-    return _PRETRAINED / name

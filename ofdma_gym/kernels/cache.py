@@ -49,6 +49,14 @@ def _imported_by(source: Path) -> list[Path]:
     return [path for path in paths if path.is_file()]
 
 
+@functools.cache
+def announce_compiling() -> None:
+    """Once in a process, so that the wait is not taken for a hang."""
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError, ValueError):  # it may be closed
+            print("ofdma-gym: compiling on first use, for up to half a minute. The result is cached.", file=sys.stderr)
+
+
 class _Locator(caching._CacheLocator):
     def __init__(self, function: Callable[..., Any], source: str) -> None:
         self._py_file, self._line, self._digest = source, function.__code__.co_firstlineno, digest_of(Path(source))
@@ -78,7 +86,10 @@ class KernelCache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with contextlib.suppress(*_UNUSABLE):
-            return super().load_overload(sig, target_context)
+            if (found := super().load_overload(sig, target_context)) is not None:
+                return found
+        announce_compiling()
+        return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(*_UNUSABLE):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_gym.kernels.jit import hot, inlined
+from ofdma_gym.kernels.jit import hot, inlined, summing
 from ofdma_gym.kernels.model import (
     CAPACITY,
     CONSTANT_TERM,
@@ -20,6 +20,7 @@ from ofdma_gym.kernels.model import (
     Link,
     Model,
 )
+from ofdma_gym.kernels.plain import plain_or_general
 from ofdma_gym.kernels.rician import LONGEST_SERIES, coded_success, laplace, scaled_i0
 
 
@@ -41,6 +42,7 @@ _NODES = 2.5 * np.log1p(np.exp(_GRID))
 _WIDTHS = 0.25 / (1 + np.exp(-_GRID))
 _FIRST_NODE_AT_ZERO, _FIRST_NODE_IN_BULK = 120, 240
 _TAIL = 7.0  # amplitudes further than this from the mean have probability under e^(−49)
+_UNDERFLOW = 27.0  # and those further than this have a density that rounds to 0
 _LONGEST_POISSON = 60.0  # the w·r·a past which quadrature is cheaper than the exponential utility's series
 _LOG_STEP = 0.33  # the trapezoid rule in log s then errs by about 20·e^(−π²/step) = 2e-12
 
@@ -76,8 +78,12 @@ def _known_gain(kind: int, table: np.ndarray, link: Link, power: float, gain: fl
     if kind == CAPACITY:
         slope = gain / (1 + power * gain)
         return Curve(link.weight * math.log1p(power * gain), link.weight * slope, -link.weight * slope * slope, 0.0)
-    decay = link.b * gain
-    log_error = math.log(link.a) - decay * power
+    return _of_log_error(kind, table, link, link.b * gain, math.log(link.a) - link.b * gain * power)
+
+
+@inlined
+def _of_log_error(kind: int, table: np.ndarray, link: Link, decay: float, log_error: float) -> Curve:
+    """The curve where the error rate is e^`log_error`, and that exponent falls by `decay` for a unit of power."""
     if log_error > 0:
         value, first, _ = of_goodput(kind, table, link.weight, 0.0)
         return Curve(value, 0.0, 0.0, first * link.rate * decay)
@@ -103,19 +109,23 @@ def _quadrature(kind: int, table: np.ndarray, link: Link, power: float) -> Curve
     base, _, _, jump = _known_gain(kind, table, link, 0.0, 1.0)  # the slope that a unit of gain adds as it crosses
     total = Curve(base, 0.0, 0.0, jump * (link.mean + link.variance))
     centre = math.sqrt(link.mean / link.variance)
-    lowest = math.sqrt(math.log(link.a) / (link.b * power * link.variance)) if link.a > 1 else 0.0
+    log_a = math.log(link.a)
+    lowest = math.sqrt(log_a / (link.b * power * link.variance)) if link.a > 1 else 0.0
     first = 0 if link.a > 1 else _FIRST_NODE_AT_ZERO
     edge = lowest - centre
     if edge < -_TAIL:
         lowest, edge, first = centre - _TAIL, -_TAIL, _FIRST_NODE_IN_BULK
+    elif link.a > 1 and edge < _UNDERFLOW:  # the channels that are crossing the threshold bend the curve upward
+        crossing = link.variance * lowest**4 * math.exp(-edge * edge) * scaled_i0(2 * lowest * centre)
+        total = Curve(base, 0.0, jump * crossing / power, total.reserve)
     stride = 2 if len(table) == 0 else 1  # a user's function may bend more sharply than ours
     for j in range(first, len(_NODES), stride):
         amplitude, deviation = lowest + _NODES[j], edge + _NODES[j]
-        if deviation > min(max(edge, 0.0) + _TAIL, 27.0):  # e^(−27²) underflows
+        if deviation > min(max(edge, 0.0) + _TAIL, _UNDERFLOW):
             break
         density = 2 * amplitude * math.exp(-deviation * deviation) * scaled_i0(2 * amplitude * centre)
         gain = link.variance * amplitude * amplitude
-        value, slope, bend, _ = _known_gain(kind, table, link, power, gain)
+        value, slope, bend, _ = _of_log_error(kind, table, link, link.b * gain, log_a - link.b * gain * power)
         total = _add(total, stride * _WIDTHS[j] * density, Curve(value, slope, bend, -jump * gain), base)
     return total
 
@@ -153,6 +163,36 @@ def _ergodic_capacity(link: Link, power: float) -> Curve:
     return _add(total, link.weight * _LOG_STEP * s / (1 - ratio), Curve(power * gain, gain, 0.0, 0.0), 0.0)
 
 
+@inlined
+def _exp_and_complement(x: float) -> tuple[float, float]:
+    """e^x and 1 − e^x for x ≤ 0, each to 1e-13, or to 1e-17 in all. Unlike math.exp, this arithmetic suits SIMD."""
+    small = max(x, -40.0) / 256
+    tail = 1 / 720 + small * (1 / 5040 + small * (1 / 40320 + small * (1 / 362880 + small * (1 / 3628800))))
+    less_one = small * (1 + small * (1 / 2 + small * (1 / 6 + small * (1 / 24 + small * (1 / 120 + small * tail)))))
+    whole = 1 + less_one
+    for _ in range(8):  # square e^small, and e^small − 1 alongside it
+        whole, less_one = whole * whole, less_one * (1 + whole)
+    return whole if x > -40.0 else 0.0, -less_one
+
+
+@summing
+def _sampled_coded_goodput(samples: np.ndarray, link: Link, power: float) -> Curve:
+    """Goodput with a > 1, over (S, 2) samples. Its many peaks take many evaluations, so it has a loop of its own."""
+    log_a, flat = math.log(link.a), samples.reshape(-1)  # so that the compiler knows the stride
+    success = slope = bend = waiting = 0.0
+    for j in range(len(samples)):
+        decay, probability = link.b * flat[np.uint64(2 * j + GAIN)], flat[np.uint64(2 * j + PROBABILITY)]
+        log_error = log_a - decay * power
+        error, arrives = _exp_and_complement(min(log_error, 0.0))
+        falling = probability * decay * error if log_error <= 0 else 0.0
+        success += probability * arrives
+        slope += falling
+        bend -= falling * decay
+        waiting += probability * decay if log_error > 0 else 0.0
+    peak = link.weight * link.rate
+    return Curve(peak * success, peak * slope, peak * bend, peak * waiting)
+
+
 @hot
 def _general_curve(kind: int, table: np.ndarray, samples: np.ndarray, link: Link, power: float) -> Curve:
     m, v = link.mean, link.variance
@@ -161,6 +201,8 @@ def _general_curve(kind: int, table: np.ndarray, samples: np.ndarray, link: Link
         slope = link.weight * m / noise / received
         bend = -slope * ((m + v) / received + v / noise)
         return Curve(link.weight * math.log1p(power * m / noise), slope, bend, 0.0)
+    if samples.shape[2] > 0 and kind == GOODPUT and link.a > 1:
+        return _sampled_coded_goodput(samples[link.subchannel, link.user], link, power)
     if samples.shape[2] > 0:
         total = Curve(0.0, 0.0, 0.0, 0.0)
         for j in range(samples.shape[2]):
@@ -190,8 +232,16 @@ def uncoded_goodput(link: Link, power: float) -> Curve:
 
 
 @inlined
-def curve(model: Model, link: Link, power: float) -> Curve:
-    """f, f′, f″ and the reserve at one power. At zero power f″ is only approximate."""
+def _plain_curve(model: Model, link: Link, power: float) -> Curve:
+    return uncoded_goodput(link, power)
+
+
+@inlined
+def _any_curve(model: Model, link: Link, power: float) -> Curve:
     if model.kind == GOODPUT and link.a <= 1 and model.samples.shape[2] == 0:
         return uncoded_goodput(link, power)
     return _general_curve(model.kind, model.table, model.samples, link, power)
+
+
+# f, f′, f″ and the reserve at one power. At zero power f″ is only approximate.
+curve = plain_or_general(_plain_curve, _any_curve)

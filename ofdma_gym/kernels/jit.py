@@ -29,7 +29,8 @@ def _with_deep_stack(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
 def _compile(function: F, **options: Any) -> F:
     # numba names machine code by __qualname__, so a digest there keeps an edited formula from meeting a stale solver.
     function.__qualname__ += "_" + digest_of(Path(function.__code__.co_filename))
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True, fastmath={"contract"})
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    options.setdefault("fastmath", {"contract"})
     # Left unset, this is inherited from the first caller. A rare branch that is inlined into a loop has its
     # logarithms and roots lifted out by LLVM, to where every pass pays for them.
     options.setdefault("forceinline", False)
@@ -58,6 +59,11 @@ def hot(function: F) -> F:
 def inlined(function: F) -> F:
     """Like `hot`, for a few lines in an innermost loop."""
     return _compile(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
+def summing(function: F) -> F:
+    """Like `hot`, for a long sum whose terms may be added in any order, and so with SIMD."""
+    return _compile(function, no_cpython_wrapper=True, _nrt=False, fastmath={"contract", "reassoc"})
 
 
 def spliced(function: F) -> F:

@@ -2,9 +2,16 @@
 
 import math
 
+import numpy as np
+
 from ofdma_gym.kernels.jit import hot, inlined
 
 LONGEST_SERIES = 1e5  # the Bessel argument past which quadrature is cheaper than `bessel_sums`
+
+# I₀(z) = Σ (z²/4)ᵏ / k!², and for large z it is e^z / √(2πz) × Σ (1·3·…·(2k − 1))² / (k!·(8z)ᵏ).
+_LARGE_ARGUMENT = 25.0
+_POWER_SERIES = np.array([1 / math.factorial(k) ** 2 for k in range(42)])
+_ASYMPTOTIC_SERIES = np.cumprod([1.0, *((2 * k - 1) ** 2 / (8 * k) for k in range(1, 16))])
 
 
 @inlined
@@ -42,16 +49,21 @@ def bessel_sums(z: float, x: float, y: float) -> tuple[float, float, float, floa
     return current * scale, above * scale, sum_x * scale, sum_y * scale
 
 
+@inlined
+def _polynomial(coefficients: np.ndarray, n_pairs: int, x: float) -> float:
+    """Horner's rule on the first 2 × `n_pairs` terms. The even and the odd ones do not wait for each other."""
+    even = odd = 0.0
+    for k in range(n_pairs - 1, -1, -1):
+        even, odd = even * (x * x) + coefficients[2 * k], odd * (x * x) + coefficients[2 * k + 1]
+    return even + x * odd
+
+
 @hot
 def scaled_i0(z: float) -> float:
     """e^(−z) I₀(z)."""
-    if z < 25:
-        return bessel_sums(z, 0.0, 0.0)[0]
-    term = total = 1.0
-    for k in range(1, 16):
-        term *= (2 * k - 1) ** 2 / (8 * k * z)
-        total += term
-    return total / math.sqrt(2 * math.pi * z)
+    if z < _LARGE_ARGUMENT:
+        return math.exp(-z) * _polynomial(_POWER_SERIES, min(int(0.6 * z) + 6, len(_POWER_SERIES) // 2), z * z / 4)
+    return _polynomial(_ASYMPTOTIC_SERIES, len(_ASYMPTOTIC_SERIES) // 2, 1 / z) / math.sqrt(2 * math.pi * z)
 
 
 @hot
@@ -77,3 +89,11 @@ def coded_success(m: float, v: float, log_a: float, s: float) -> tuple[float, fl
     tail_2 = tilted_variance * tail_0 + tilted_mean * tail_1 + threshold * (even + odd) + v * (even + 2 * odd) / d
     entering = even * d * threshold / (v * s)
     return max(survival - tail_0, 0.0), tail_1, entering - tail_2, (m + v) * survival + (even + odd * d) * d
+
+
+@hot
+def tail_elasticity(m: float, v: float, threshold: float) -> float:
+    """−d ln P(γ > threshold) / d ln threshold. It only rises with the threshold, since γ's density is log-concave."""
+    ratio, density = math.sqrt(m / threshold), math.exp(-((math.sqrt(m) - math.sqrt(threshold)) ** 2) / v)
+    i0, _, series, _ = bessel_sums(2 * math.sqrt(m * threshold) / v, min(ratio, 1 / ratio), 0.0)
+    return threshold / v * i0 * (1 / (i0 + series) if ratio <= 1 else density / (1 - density * series))

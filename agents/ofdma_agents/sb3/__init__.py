@@ -8,5 +8,7 @@ from ofdma_agents.sb3._deploying import as_module, load_model  # noqa: E402
 from ofdma_agents.sb3._policy import SharedPolicy  # noqa: E402
 from ofdma_agents.sb3._subchannel_env import SubchannelVecEnv  # noqa: E402
 from ofdma_agents.sb3._vec_env import OFDMAVecEnv  # noqa: E402
+from ofdma_agents.sb3.priced import PricedPolicy  # noqa: E402
+from ofdma_agents.sb3.relabel import Relabel  # noqa: E402
 
-__all__ = ["OFDMAVecEnv", "SharedPolicy", "SubchannelVecEnv", "as_module", "load_model"]
+__all__ = ["OFDMAVecEnv", "PricedPolicy", "Relabel", "SharedPolicy", "SubchannelVecEnv", "as_module", "load_model"]

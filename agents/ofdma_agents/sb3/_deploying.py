@@ -16,6 +16,7 @@ from ofdma_agents.envs import known_id, simulation_of
 from ofdma_agents.sb3.building import build
 from ofdma_agents.sb3.loading import load_policy
 from ofdma_agents.sb3.views import view_of
+from ofdma_agents.shipped import SHIPPED, shipped_folder
 
 _FINE_TUNING_PACE = 0.1  # of the learning rate that the run started with, which would undo what it has learned
 
@@ -32,14 +33,16 @@ def load_model(
     """A Stable-Baselines3 model with a stored policy's weights, ready for `learn`, `predict` and `save`.
 
     Args:
-        name: "pretrained", or a run folder.
+        name: "pretrained", "generalist", or a run folder.
         env_id: the ID to go on training in. The default is the run's own, or OFDMA-SRA-v0 for "pretrained".
         keywords: of the env, on top of the run's.
         seed: picks the training episodes.
         trust_zip: allow a run that names a module of its own, which is then imported.
         settings: for the algorithm, on top of the run's. The learning rate starts at a tenth of the run's.
     """
-    folder = runs.shipped_folder(known_id(env_id or "OFDMA-SRA-v0")) if name == "pretrained" else Path(name)
+    folder = Path(name)
+    if name in SHIPPED:
+        folder = shipped_folder(known_id(env_id or "OFDMA-SRA-v0") if name == "pretrained" else "generalist")
     stored = runs.read_run(folder)
     if not trust_zip and (named := runs.foreign_references(stored.env_id, stored.keywords)):
         raise ValueError(f"this run's env would import {', '.join(named)}: if you trust that, pass trust_zip=True")
@@ -52,6 +55,8 @@ def load_model(
         seed=seed,
         hyperparameters=stored.hyperparameters | settings,
     )
+    if name == "generalist":  # it goes on in this one setting, and not in random ones
+        del run.hyperparameters["vec_env_class"]
     env = gym.make(run.env_id, **run.keywords)
     policy = load_policy(folder, stored, env, view_of(run, simulation_of(env)), trust_zip)
     model = build(run, stored.steps, trust_zip)

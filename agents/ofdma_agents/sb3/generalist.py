@@ -18,6 +18,7 @@ class GeneralistPolicy(PricedPolicy):
     """A larger `PricedPolicy`, for any MCS table and any utility that has a name."""
 
     default_width, default_depth = 32, 4
+    meets_many_kinds = True
 
     def read_table(self, prior: Model) -> None:
         if prior.kind == TABULATED:

@@ -40,15 +40,23 @@ class Table(NamedTuple):
 
 
 def traits_of(
-    kind: int, certainty: torch.Tensor, log_a: torch.Tensor, log_rate: torch.Tensor, log_weight: torch.Tensor
+    kind: int,
+    tells_kind: bool,
+    certainty: torch.Tensor,
+    log_a: torch.Tensor,
+    log_rate: torch.Tensor,
+    log_weight: torch.Tensor,
 ) -> torch.Tensor:
-    """(…, N_TRAITS): all that the network is told of an option, but for its bargain."""
+    """(…, N_TRAITS): all that the network is told of an option, but for its bargain.
+
+    A network that only ever meets one kind of utility would use that input as a bias, and fail without it.
+    """
     # Only a utility that bends has a scale of goodput, and only the exponential one has its weight inside the bend.
     size = log_rate * (kind != GOODPUT) + log_weight * (kind == EXPONENTIAL)
     columns = torch.broadcast_tensors(
         2 * certainty - 1, 2 * (1 - certainty).clamp(min=0).sqrt() - 1, log_a.asinh() / 2, size.clamp(-4, 4) / 2
     )
-    kinds = (torch.arange(_N_KINDS) == kind).float().expand(*columns[0].shape, -1)
+    kinds = ((torch.arange(_N_KINDS) == kind).float() * tells_kind).expand(*columns[0].shape, -1)
     return torch.cat([torch.stack(columns, dim=-1), kinds], dim=-1)
 
 

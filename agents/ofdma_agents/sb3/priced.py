@@ -68,6 +68,7 @@ class PricedPolicy(OwnPolicy):
     """
 
     default_width, default_depth = 16, 3
+    meets_many_kinds = False  # of utility, in training
     note = (
         "It is told the MCS table and the utility's kind, and adjusts a price until its own requests for power meet "
         "the budget. It learned from each subchannel's own utility and its slope."
@@ -173,7 +174,7 @@ class PricedPolicy(OwnPolicy):
         log_a, log_b, log_rate = (one.expand(n_users, -1)[users] for one in (table.log_a, table.log_b, table.log_rate))
         subchannels = torch.arange(self.layout.n_subchannels)[:, None]
         log_weight = log_weight + table.log_scale.expand(len(subchannels), n_users, -1)[subchannels, users]
-        traits = traits_of(table.kind, certainty, log_a, log_rate, log_weight).flatten(2, 3)
+        traits = traits_of(table.kind, self.meets_many_kinds, certainty, log_a, log_rate, log_weight).flatten(2, 3)
         peak = log_weight + log_rate
         fields = torch.broadcast_tensors(
             users[..., None], torch.arange(log_a.shape[3]), log_snr + log_b, peak, peak + own

@@ -13,6 +13,7 @@ from ofdma_agents.agent import Predictor
 from ofdma_agents.envs import simulation_of
 from ofdma_agents.sb3 import SharedPolicy
 from ofdma_agents.sb3.models import Training, fitted
+from ofdma_agents.sb3.priced import takes_table
 from ofdma_gym.simulation.actions import Actions
 from ofdma_gym.simulation.observations import ObservationBox
 
@@ -26,9 +27,9 @@ def load_zip(path: Path, env: Any) -> Predictor:
         raise ValueError(f"{path} is not a model that Stable-Baselines3 saved")
     training = Training(data["observation_space"], data.get("_last_obs"), _statistics_of(path))
     spaces = data["observation_space"], data["action_space"]
-    if data["policy_class"] is SharedPolicy:  # its weights fit any number of users and subchannels
-        layout = simulation_of(env).layout
-        spaces = ObservationBox(layout), Actions(layout, "box").space()
+    if data["policy_class"] is SharedPolicy or takes_table(data["policy_class"]):
+        simulation = simulation_of(env)  # the weights fit any number of users and subchannels
+        spaces = ObservationBox(simulation.layout, simulation.prior._model), Actions(simulation.layout, "box").space()
     options = data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
     policy = data["policy_class"](*spaces, lambda _: 0.0, **options)
     try:

@@ -1,10 +1,11 @@
 """Keep slow bounds on disk, so that scoring a second agent on the same episodes does not pay for them again."""
 
 import contextlib
+import contextvars
 import hashlib
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,18 @@ from ofdma_gym.kernels.cache import cache_folder, digest_of
 
 FORMAT_VERSION = 1
 
+_is_forgetting = contextvars.ContextVar("is_forgetting", default=False)
+
+
+@contextlib.contextmanager
+def forgetting() -> Iterator[None]:
+    """Neither read nor keep any bound on this thread, so that the work can be timed."""
+    token = _is_forgetting.set(True)
+    try:
+        yield
+    finally:
+        _is_forgetting.reset(token)
+
 
 def remembered(work: Callable[..., tuple[float, ...]], *arguments: Any) -> tuple[float, ...]:
     """`work(*arguments)`, where the arguments are arrays, numbers and tuples of them.
@@ -22,6 +35,8 @@ def remembered(work: Callable[..., tuple[float, ...]], *arguments: Any) -> tuple
     An entry's name is a digest of the arguments and of the source of `work`, with all of ours that it imports. One that
     cannot be read or written costs the work, and nothing more.
     """
+    if _is_forgetting.get():
+        return tuple(map(float, work(*arguments)))
     digest = hashlib.sha256(f"{work.__name__} {digest_of(Path(work.__code__.co_filename))}".encode())
     _feed(digest, arguments)
     path = cache_folder() / "bounds" / f"{digest.hexdigest()[:40]}.json"

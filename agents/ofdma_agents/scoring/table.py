@@ -50,6 +50,11 @@ def with_interval(value: float | None, interval: Interval | None, style: str) ->
     return f"{value:{style}} ±{reach:{style if style.endswith('%') else '.1g'}}"
 
 
+def telling_share(share: float | None) -> float | None:
+    """A share of a gap. One under −100% says only that the gap is small, so it is left out."""
+    return None if share is None or share < -1 else share
+
+
 def table_of(report: "Report") -> str:
     notes = list(dict.fromkeys(note for score in report.agents.values() for note in score.notes))
     labels = [
@@ -61,7 +66,7 @@ def table_of(report: "Report") -> str:
         [label, *(_cell(score, column) for column in columns), f"{score.seconds_per_decision * 1e6:.1f}"]
         for label, score in zip(labels, report.agents.values(), strict=True)
     ]
-    lines = _lines(["agent", *(column.title for column in columns), "µs a\ndecision"], rows)
+    lines = aligned(["agent", *(column.title for column in columns), "µs a\ndecision"], rows)
     if figures := dict.fromkeys(name for score in report.agents.values() for name in score.figures):
         rows = [
             [
@@ -70,7 +75,7 @@ def table_of(report: "Report") -> str:
             ]
             for name in figures
         ]
-        lines += ["", *_lines(["figure", *map(printable, report.agents)], rows)]
+        lines += ["", *aligned(["figure", *map(printable, report.agents)], rows)]
     foot = [
         *_about_bounds(report),
         *map(about_trace, report.traces),
@@ -97,7 +102,8 @@ def _leading_columns(report: "Report") -> list[_Column]:
 
 def _cell(score: "Score", column: _Column) -> str:
     interval = score.intervals[column.field] if column.is_paired else None
-    return with_interval(getattr(score, column.field), interval, column.style)
+    value = getattr(score, column.field)
+    return with_interval(telling_share(value) if column is _GAP else value, interval, column.style)
 
 
 def _about_bounds(report: "Report") -> list[str]:
@@ -115,10 +121,11 @@ def _about_bounds(report: "Report") -> list[str]:
     return [*lines, f"± gives a 95% interval over {report.episodes} episodes, which all agents share."]
 
 
-def _lines(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+def aligned(titles: Sequence[str], rows: Sequence[Sequence[str]], figures: bool = True) -> list[str]:
+    """The lines of a table. Columns of `figures`, which are all but the first, go to the right."""
     table = Table(box=_RULE_UNDER_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for i, title in enumerate(titles):
-        table.add_column(Text(_encodable(title)), justify="right" if i else "left")
+        table.add_column(Text(_encodable(title)), justify="right" if i and figures else "left")
     for row in rows:
         table.add_row(*(Text(_encodable(cell)) for cell in row))
     page = io.StringIO()

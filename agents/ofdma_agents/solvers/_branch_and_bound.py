@@ -15,6 +15,7 @@ from ofdma_agents.solvers.kernels.steps import search, write_choice
 from ofdma_agents.solvers.problems import Solution, is_concave, no_parts, problem_of, restricted, subchannel_of
 from ofdma_gym import Slot, checks
 from ofdma_gym.allocation import unpack
+from ofdma_gym.kernels.model import Model
 
 DEFAULT_NODES = 1000
 GAP = 2e-9  # a branch is closed once it cannot beat the best allocation by more than this, relatively
@@ -160,4 +161,5 @@ def _split_power(node: _Node, problem: Problem, n: int, twins: np.ndarray) -> li
     capped, raised = limits.copy(), limits.copy()
     capped[twins[count:], MOST] = raised[twins[: count + 1], LEAST] = cut
     affordable = raised[:, LEAST].sum() < problem.budget * (1 - 1e-12)
+    problem = problem._replace(model=Model(*problem.model))  # the kernels for a PlainModel heed no limits
     return [problem._replace(power_limits=limits) for limits in ([capped, raised] if affordable else [capped])]

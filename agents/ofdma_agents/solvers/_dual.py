@@ -3,8 +3,8 @@
 import numpy as np
 
 from ofdma_agents.solvers._paper import table_one_csra, table_one_dsra
-from ofdma_agents.solvers.kernels.entry import DISCRETE, SHARED
-from ofdma_agents.solvers.problems import Solution, model_of, solve_batch
+from ofdma_agents.solvers.kernels.entry import DISCRETE, SHARED, solve_slots
+from ofdma_agents.solvers.problems import Solution, model_of
 from ofdma_gym import Slot
 from ofdma_gym.allocation import unpack
 
@@ -27,6 +27,8 @@ def dsra(slot: Slot, kappa: float | None = None) -> Solution:
 
 
 def _solve(slot: Slot, method: int) -> Solution:
-    parts, totals = solve_batch(model_of(slot), np.array([slot.power]), method)
-    utility, bound, price = totals[0].tolist()
-    return Solution(unpack(parts[0]), utility, bound, price)
+    model_of(slot)  # it refuses anything but a Slot
+    model = slot._narrowed
+    parts, totals = np.zeros((1, model.mean.shape[1], 2, 4)), np.zeros((1, 3))
+    solve_slots(model, np.array((slot.power,)), method, 0, 1, parts, totals)
+    return Solution(unpack(parts[0]), *totals.tolist()[0])

@@ -11,6 +11,7 @@ from ofdma_agents.solvers.kernels.response import Problem
 from ofdma_agents.solvers.kernels.steps import list_options
 from ofdma_gym import Allocation, CellSlot, Slot
 from ofdma_gym.kernels.model import CAPACITY, MCS_A, Model
+from ofdma_gym.kernels.plain import narrowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ def solve_batch(
 ) -> Solved:
     """`share_out` is given a function that solves a slice of the slots, and must call it on them all."""
     solved = Solved(np.zeros((*model.mean.shape[:2], 2, 4)), np.zeros((len(budgets), 3)))
+    model = narrowed(model)
     if share_out is None:
         solve_slots(model, budgets, method, 0, len(budgets), solved.parts, solved.totals)
     else:
@@ -66,6 +68,7 @@ def model_of(slot: Slot) -> Model:
 
 
 def open_problem(model: Model, index: int, budget: float, prune: bool = True) -> Problem:
+    model = narrowed(model)
     return Problem(model, index, budget, *list_options(model, index, prune), np.empty((0, 2)))
 
 

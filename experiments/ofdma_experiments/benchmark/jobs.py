@@ -15,6 +15,7 @@ from ofdma_agents.envs import known_id, scoring_env
 from ofdma_agents.names import standard_agents
 from ofdma_agents.runs import POLICY_FILE, RUN_FILE, Run, foreign_references, read_run
 from ofdma_agents.scoring.stage import MAX_SLOTS
+from ofdma_agents.shipped import SHIPPED
 from ofdma_experiments.benchmark.sources import local_sources
 from ofdma_experiments.tasks import Recipes, recipes_for
 from ofdma_experiments.training.plan import plan_run
@@ -89,7 +90,7 @@ def plan_jobs(
         checks.integer("slots", slots, 1, MAX_SLOTS)
     learners = dict.fromkeys(one["name"] for env_id in ENV_IDS for one in recipes_for(env_id).learners)
     for name in only:
-        checks.choice("agent of the protocol", name, [*(one for one in AGENT_NAMES if one != "pretrained"), *learners])
+        checks.choice("agent of the protocol", name, [*(one for one in AGENT_NAMES if one not in SHIPPED), *learners])
     for name in own_agents:
         if ":" not in name and not Path(name).exists():
             checks.choice("agent or run folder", name, AGENT_NAMES)

@@ -6,19 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from ofdma_agents.runs import write_atomically, write_json
-from ofdma_agents.scoring.scores import with_interval
+from ofdma_agents.scoring.table import telling_share, with_interval
 from ofdma_experiments.benchmark.plots import plot_curves, plot_regrets
 from ofdma_experiments.benchmark.store import FORMAT_VERSION
 from ofdma_experiments.benchmark.summary import Row, interval_of, summarise
+from ofdma_experiments.catalogue import about_agent
 from ofdma_experiments.tables import as_csv, markdown_table, markdown_text
 
 _LEGEND = """\
 Means per subchannel and slot, on evaluation seed {evaluation_seed}. ± gives a 95% interval, over both the
 episodes and the training seeds. In the fair task, a share of the bound is a ratio of geometric means.
 
+- *Knows* is what the agent is given when it acts. *Calls* is whether it then uses a solver, only the formula for expected
+  utility, or neither.
 - *Gap closed* runs from equal power (0%) to the bound (100%). It is left out under −100%.
-- *Share of best* runs from equal power to the best oracle agent. Where a task has baselines of its own, it runs from
-  `dsra` to the strongest of them.
 - *Lead* is over the task's best classic baseline, paired by episode. An agent is ahead if it exceeds its ±.
 - *Training* is seeds × steps, with the CPU time of the slowest run."""
 
@@ -32,7 +33,7 @@ def write_leaderboard(out: Path, results: Sequence[Row], errors: dict[str, str],
     write_atomically(out / "results.csv", as_csv(rows))
     tasks = {task: list(group) for task, group in itertools.groupby(rows, key=lambda row: row["task"])}
     bounded = {task: group for task, group in tasks.items() if group[0]["bound"] is not None}
-    page = ["# Leaderboard", *_overview(bounded), _LEGEND.format(**protocol)]
+    page = ["# Leaderboard", *overview(bounded), _LEGEND.format(**protocol)]
     if bounded:
         plot_regrets(bounded, out / "regret.png")
         page.append("![The regret of each agent](regret.png)")
@@ -47,20 +48,27 @@ def write_leaderboard(out: Path, results: Sequence[Row], errors: dict[str, str],
     return out / "leaderboard.md"
 
 
-def _share(row: Row) -> str:
+def share_name(row: Row) -> str:
     """The name of the row's share of the bound."""
     return "fraction_of_bound" if row["geometric_mean_ratio"] is None else "geometric_mean_ratio"
 
 
-def _overview(tasks: dict[str, list[Row]]) -> list[str]:
+def percentage(share: float) -> str:
+    """With a digit more where it is very near the bound."""
+    return f"{share:.{3 if share > 0.999 else 2}%}"
+
+
+def overview(tasks: dict[str, list[Row]]) -> list[str]:
     """A line for each task that has a classic baseline. Those where it is furthest from the bound come first."""
     lines = []
     for task, rows in tasks.items():
         classic = next((row for row in rows if row["agent"] == row["best_classic"]), None)
-        if classic and classic[_share(classic)] is not None:
+        if classic and classic[share_name(classic)] is not None:
             best = classic, next((row for row in rows if row["seeds"]), None)
-            cells = [f"{row[_share(row)]:.2%} {markdown_text(row['agent'])}" if row else "–" for row in best]
-            lines.append((classic[_share(classic)], [markdown_text(task), *cells, f"{classic['bound']:.4g}"]))
+            cells = [
+                f"{percentage(row[share_name(row)])} {markdown_text(row['agent'])}" if row else "–" for row in best
+            ]
+            lines.append((classic[share_name(classic)], [markdown_text(task), *cells, f"{classic['bound']:.4g}"]))
     header = ["task", "best classic baseline, of the bound", "best learner, of the bound", "bound"]
     return [markdown_table(header, [line for _, line in sorted(lines)])] if lines else []
 
@@ -74,23 +82,37 @@ def _about(row: Row) -> str:
 
 
 def _table(rows: list[Row]) -> list[str]:
-    columns = [("of bound", _share(rows[0]), ".3%"), ("regret", "regret", ".3g"), ("gap closed", "gap_closed", ".1%")]
-    columns += [("share of best", "share_of_best", ".1%"), ("lead", "lead", ".2%")]
-    notes = list(dict.fromkeys(row["notes"] for row in rows if row["notes"]))
+    columns = [
+        ("of bound", share_name(rows[0]), ".3%"),
+        ("regret", "regret", ".3g"),
+        ("gap closed", "gap_closed", ".1%"),
+    ]
+    columns += [("lead", "lead", ".2%")]
+    said = [row["notes"] or about_agent(row["agent"]).get("taught", "") for row in rows]
+    notes = list(dict.fromkeys(filter(None, said)))
     body = [
         [
-            markdown_text(row["agent"]) + (f" ({notes.index(row['notes']) + 1})" if row["notes"] else ""),
+            markdown_text(row["agent"]) + (f" ({notes.index(note) + 1})" if note else ""),
+            row["knows"],
+            row["calls"],
             *(_cell(row, name, style) for _, name, style in columns),
             f"{row['expected_goodput']:.4g} / {row['realized_goodput']:.4g}",
             f"{row['seeds']} × {row['steps']:,}, {row['cpu_minutes']:.1f} min" if row["seeds"] else "",
         ]
-        for row in rows
+        for row, note in zip(rows, said, strict=True)
     ]
-    header = ["agent", *(title for title, _, _ in columns), "goodput, expected / realised", "training"]
+    header = [
+        "agent",
+        "knows",
+        "calls",
+        *(title for title, _, _ in columns),
+        "goodput, expected / realised",
+        "training",
+    ]
     foot = "\n".join(f"{number}. {markdown_text(note)}" for number, note in enumerate(notes, 1))
     return [markdown_table(header, body), *([foot] if foot else [])]
 
 
 def _cell(row: Row, name: str, style: str) -> str:
-    says_nothing = name in ("gap_closed", "share_of_best") and (row[name] or 0) < -1
-    return with_interval(None if says_nothing else row[name], interval_of(row, name), style)
+    value = telling_share(row[name]) if name == "gap_closed" else row[name]
+    return with_interval(value, interval_of(row, name), style)

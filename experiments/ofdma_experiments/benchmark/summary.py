@@ -9,6 +9,7 @@ from ofdma_agents.scoring.intervals import across_seeds, estimate
 from ofdma_agents.scoring.table import about_trace
 from ofdma_agents.scoring.tally import Ratio
 from ofdma_agents.tasks import built_in_scorings
+from ofdma_experiments.catalogue import about_agent
 
 _FIGURES = (
     "utility",
@@ -71,6 +72,7 @@ def _row(task: str, agent: str, entries: Entries, ends: tuple[float, float] | No
     for name in _FIGURES:
         row |= _estimate(name, [score[name] for score in scores], [score["intervals"][name] for score in scores])
     shares = [ends and (score["utility"] - ends[0]) / (ends[1] - ends[0]) for score in scores]
+    row |= {name: about_agent(agent)[name] for name in ("knows", "calls")}
     return row | _estimate("share_of_best", shares, [None] * len(shares))
 
 

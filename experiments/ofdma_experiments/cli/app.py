@@ -1,11 +1,13 @@
 """The commands, and how their errors are reported. Each imports its heavy parts only when it runs."""
 
 import sys
+from typing import Annotated
 
 import typer
 
+import ofdma_gym
 from ofdma_agents.scoring.scores import printable
-from ofdma_experiments.cli import inspecting, learning, measuring, sweeping
+from ofdma_experiments.cli import inspecting, learning, listing, measuring, sweeping
 
 app = typer.Typer(
     help="Train and score OFDMA schedulers against a proven optimum.",
@@ -18,6 +20,7 @@ for command in (
     learning.quickstart,
     measuring.evaluate,
     sweeping.sweep,
+    sweeping.held_out,
     learning.train,
     learning.benchmark,
     measuring.render,
@@ -28,6 +31,22 @@ for command in (
     measuring.check_solvers,
 ):
     app.command()(command)
+app.command("list")(listing.list_all)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"ofdma-gym {ofdma_gym.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
 
 
 def run(arguments: list[str]) -> int:

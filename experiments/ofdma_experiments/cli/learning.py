@@ -25,8 +25,7 @@ from ofdma_gym import checks
 from ofdma_gym.simulation.batch import Simulation
 
 _FEW_SUBCHANNELS = 8  # up to here, one MLP for the whole slot can learn
-_QUICKSTART_STEPS = 300_000
-_QUICKSTART_SETTINGS = {"learning_rate": 5e-3, "max_grad_norm": 0.5}  # a short run has no time to recover from a slip
+_QUICKSTART_STEPS = 2000
 
 Out = Annotated[Path | None, typer.Option(metavar="FOLDER", help="The run folder. [default: a new one under runs/]")]
 
@@ -38,6 +37,9 @@ def _train(run: Run, folder: Path | str, overwrite: bool, resume: bool = False, 
 
     for trace in simulation_of(gym.make(run.env_id, **run.keywords)).traces():
         print(printable(about_trace(trace)), file=sys.stderr)
+    print(
+        printable(f"Training the {run.policy} policy with {run.algorithm}, for {run.steps:,} steps."), file=sys.stderr
+    )
     with progress_bar("training") as progress:
         folder = loop.train(run, folder, resume=resume, overwrite=overwrite, tensorboard=tensorboard, progress=progress)
     curve.plot_curve(folder)
@@ -64,13 +66,13 @@ def quickstart(
     out: Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Train a PPO policy on OFDMA-SRA-v0, and score it beside the oracles.
+    """Train a policy on OFDMA-SRA-v0, and score it beside the oracles.
 
     Example: ofdma-gym quickstart
     """
     require_training("training")
     checks.integer("slots", slots, 1, MAX_SLOTS)
-    run = plan_run(DEFAULT_ID, {}, seed=seed, steps=steps, overrides=_QUICKSTART_SETTINGS)
+    run = plan_run(DEFAULT_ID, {}, seed=seed, steps=steps)
     folder = _train(run, out or "quickstart", overwrite)
     agents = {"trained policy": folder} | {name: name for name in standard_agents(scoring_env(DEFAULT_ID, {}))}
     with progress_bar("scoring") as progress:
@@ -84,7 +86,7 @@ def train(
         str | None, typer.Argument(metavar="[ID]", help=f"The environment. [default: {DEFAULT_ID}]")
     ] = None,
     algo: Annotated[
-        str | None, typer.Option(help="ppo, a2c, sac, td3, dqn or module:Class. [default: the task's]")
+        str | None, typer.Option(help="ppo, a2c, sac, td3, dqn, one of our own, or module:Class. [default: the task's]")
     ] = None,
     policy: Annotated[
         str | None, typer.Option(help="shared, mlp, one of the task's own, or module:Class. [default: the task's]")

@@ -129,7 +129,7 @@ def speed(
 
     with options.output_to_stderr(), progress_bar("timing") as progress:
         rows = timings.measure(quick, progress)
-    print(json.dumps([row._asdict() for row in rows], indent=2) if as_json else timings.table(rows))
+    print(json.dumps([row.as_json() for row in rows], indent=2) if as_json else timings.table(rows))
 
 
 def check_solvers(

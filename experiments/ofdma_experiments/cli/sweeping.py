@@ -1,4 +1,4 @@
-"""The command that plots scores against a keyword."""
+"""The commands that score agents in many settings."""
 
 import json
 from pathlib import Path
@@ -67,3 +67,23 @@ def swept_values(over: str) -> tuple[str, list[Any]]:
     if repeated := [one for index, one in enumerate(values) if one in values[:index]]:
         raise ValueError(f"--over has the value {repeated[0]!r} twice. Write decimals with a point, as in 0.5,1.5")
     return keyword, values
+
+
+def held_out(
+    agent: Annotated[str, typer.Option(help=options.AGENT_HELP)] = "generalist",
+    trace: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Add settings on this file of channel gains. Repeatable.")
+    ] = None,
+    slots: Annotated[int, typer.Option(help="Slots in each setting.")] = 500,
+    seed: Annotated[int, typer.Option(help="Picks the evaluation episodes.")] = 0,
+    trust_zip: options.TrustZip = False,
+) -> None:
+    """Score one agent on many SNRs, sizes, channels, MCS tables and utilities, beside equal power.
+
+    Example: ofdma-gym held-out --agent estimate-as-truth --slots 10
+    """
+    from ofdma_experiments.held_out import held_out_table, score_held_out
+
+    with options.output_to_stderr(), options.progress_bar("scoring") as progress:
+        rows = score_held_out(agent, trace or [], progress, slots=slots, seed=seed, trust_zip=trust_zip)
+    print(held_out_table(agent, rows))

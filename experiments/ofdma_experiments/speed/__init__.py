@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from threadpoolctl import threadpool_limits
 
 from ofdma_agents.extras import require
-from ofdma_experiments.speed import comparisons, footprint, scaling
+from ofdma_experiments.speed import comparisons, footprint, scaling, tasks
 from ofdma_experiments.speed.timing import Row
 from ofdma_experiments.tables import markdown_table
 
@@ -17,10 +17,11 @@ def measure(quick: bool, progress: Callable[[float], None]) -> list[Row]:
         comparisons.references,
         comparisons.solvers,
         comparisons.threads,
+        tasks.stepping,
         footprint.others,
     ]
     if not quick:
-        groups += [scaling.scaling, footprint.long_run, footprint.start_up]
+        groups += [tasks.bounds, tasks.training, scaling.scaling, footprint.long_run, footprint.start_up]
     rows: list[Row] = []
     with threadpool_limits(1):
         for done, group in enumerate(groups, 1):
@@ -30,6 +31,4 @@ def measure(quick: bool, progress: Callable[[float], None]) -> list[Row]:
 
 
 def table(rows: Sequence[Row]) -> str:
-    verdicts = {True: "met", False: "**missed**", None: ""}
-    body = [(row.what, row.measured, row.comparison, row.target, verdicts[row.met]) for row in rows]
-    return markdown_table(("what", "measured", "against", "target", ""), body)
+    return markdown_table(("what", "measured", "against"), rows)

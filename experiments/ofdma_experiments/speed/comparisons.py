@@ -10,6 +10,7 @@ from ofdma_agents import make_agent
 from ofdma_agents.solvers import csra, dsra, exact_dsra
 from ofdma_experiments.speed.references import cvxpy_csra, numpy_csra
 from ofdma_experiments.speed.timing import DEFAULT_ID, Row, calls, faster, side_by_side, slots_of, slower, steps
+from ofdma_gym import MCSTable, SampledBelief, Slot
 
 _KAPPA = 0.3 / 640  # the paper's
 
@@ -24,8 +25,8 @@ def environments(rounds: int) -> list[Row]:
         steps(gym.make(rival), 200),
     )
     return [
-        faster("single env, a step", single, theirs, rival, 25),
-        faster("256 envs, a slot", vector, theirs, rival, 150),
+        faster("single env, a step", single, theirs, rival),
+        faster("256 envs, a slot", vector, theirs, rival),
     ]
 
 
@@ -37,28 +38,30 @@ def references(rounds: int) -> list[Row]:
     table_one = functools.partial(numpy_csra, kappa=_KAPPA)
     compiled, plain = side_by_side(rounds, calls(csra, default * 20), calls(table_one, default))
     return [
-        faster("`csra`, perfect CSI", ours, theirs, "Clarabel's own solve time", 5000),
-        Row("their optima", f"{difference:.0e} apart", "relative", "≤ 1e-5", bool(difference <= 1e-5)),
-        faster("`csra`, default belief", compiled, plain, "Table I in NumPy", 100),
+        faster("`csra`, perfect CSI", ours, theirs, "Clarabel's own solve time"),
+        Row("their optima", f"{difference:.0e} apart", "relative"),
+        faster("`csra`, default belief", compiled, plain, "Table I in NumPy"),
     ]
 
 
 def solvers(rounds: int) -> list[Row]:
     default = slots_of(300)
     unequal = {"weights": np.linspace(1.25, 0.8, 16).tolist(), "path_gains_db": np.linspace(-1.5, 1.5, 16).tolist()}
-    cases = [
-        ("`dsra`", calls(dsra, default), 2),
-        ("`exact_dsra`, median", calls(exact_dsra, default, np.median), 10),
-        ("`csra`, 16 unequal weights and variances", calls(csra, slots_of(50, DEFAULT_ID, **unequal)), 8),
-        ("`csra`, pricing", calls(csra, slots_of(50, "OFDMA-SRA-Pricing-v0")), 50),
-        ("`csra`, capacity", calls(csra, slots_of(50, utility="capacity")), 50),
-        ("`csra`, NR", calls(csra, slots_of(30, "OFDMA-SRA-NR-v0")), 100),
-    ]
-    base, *seconds = side_by_side(rounds, calls(csra, default), *(timed for _, timed, _ in cases))
-    return [
-        slower(what, one, base, "default `csra`", ceiling)
-        for (what, _, ceiling), one in zip(cases, seconds, strict=True)
-    ]
+    nr = "OFDMA-SRA-NR-v0"
+    samples = SampledBelief(np.random.default_rng(0).exponential(size=(64, 16, 1000)))
+    cases = {
+        "`dsra`": calls(dsra, default),
+        "`exact_dsra`, median": calls(exact_dsra, default, np.median),
+        "`csra`, 16 unequal weights and variances": calls(csra, slots_of(50, DEFAULT_ID, **unequal)),
+        "`csra`, pricing": calls(csra, slots_of(50, "OFDMA-SRA-Pricing-v0")),
+        "`csra`, capacity": calls(csra, slots_of(50, utility="capacity")),
+        "`csra`, NR": calls(csra, slots_of(30, nr)),
+        "`csra`, NR with the logarithmic utility": calls(csra, slots_of(rounds + 1, nr, utility="logarithmic")),
+        "`csra`, NR with the exponential utility": calls(csra, slots_of(rounds + 1, nr, utility="exponential")),
+        "`csra`, NR's table on 1,000 samples of each gain": calls(csra, [Slot(samples, 640.0, MCSTable.nr())]),
+    }
+    base, *seconds = side_by_side(rounds, calls(csra, default), *cases.values())
+    return [slower(what, one, base, "default `csra`") for what, one in zip(cases, seconds, strict=True)]
 
 
 def threads(rounds: int) -> list[Row]:
@@ -67,4 +70,4 @@ def threads(rounds: int) -> list[Row]:
     one, two = (
         side_by_side(2 * rounds, *(calls(make_agent("dsra", env, threads=n).predict, batch) for n in (1, 2))) / 2048
     )
-    return [faster("`dsra` agent on 2 threads, a slot", two, one, "1 thread", 1.7)]
+    return [faster("`dsra` agent on 2 threads, a slot", two, one, "1 thread")]

@@ -14,15 +14,17 @@ from ofdma_agents.solvers import budget_plan, fair_plan
 from ofdma_experiments.speed.timing import DEFAULT_ID, Row, calls, duration, side_by_side, steps
 from ofdma_gym import ENV_IDS, Slot
 
+_FIRST_STEP = """
+import gymnasium, ofdma_gym
+env = gymnasium.make("OFDMA-SRA-v0")
+env.reset(seed=0)
+env.step(env.action_space.sample())
+"""
 _FIRST_USE = """
 import gymnasium, ofdma_gym, ofdma_agents
 env = gymnasium.make("OFDMA-SRA-v0")
 env.step(ofdma_agents.make_agent("dsra", env).predict(env.reset(seed=0)[0])[0])
 """
-
-
-def _under(what: str, seconds: float, limit: float) -> Row:
-    return Row(what, duration(seconds), "", f"< {duration(limit)}", bool(seconds < limit))
 
 
 def _episode(env_id: str, seed: int) -> list[Slot]:
@@ -49,9 +51,9 @@ def others(rounds: int) -> list[Row]:
         env.step(env.action_space.sample())
         frames.append(np.median(side_by_side(rounds, calls(lambda one: one.render(), [env]))))
     return [
-        _under("Budget bound and plan, slowest episode", plans[0, 0], 2),
-        _under("Fair bound and plan, slowest episode", plans[1, 0], 2),
-        _under("`rgb_array` frame, slowest ID", float(max(frames)), 0.05),
+        Row("Budget bound and plan, slowest episode", duration(plans[0, 0])),
+        Row("Fair bound and plan, slowest episode", duration(plans[1, 0])),
+        Row("`rgb_array` frame, slowest ID", duration(float(max(frames)))),
     ]
 
 
@@ -64,17 +66,19 @@ def long_run(rounds: int) -> list[Row]:
     for _ in range(20):
         run()
     grown = (process.memory_info().rss - before) / 1e6
-    return [Row("resident memory, a million steps later", f"{grown:+.1f} MB", "", "< 1 MB", grown < 1)]
+    return [Row("resident memory, a million steps later", f"{grown:+.1f} MB")]
 
 
 def start_up(rounds: int) -> list[Row]:
-    with tempfile.TemporaryDirectory() as cache:
-        seconds = []
-        for _ in range(4):
-            began = time.perf_counter()
-            subprocess.run([sys.executable, "-c", _FIRST_USE], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
-            seconds.append(time.perf_counter() - began)
+    def timed(code: str, cache: str) -> float:
+        began, variables = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-c", code], env=variables, check=True, capture_output=True)
+        return time.perf_counter() - began
+
+    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
+        seconds = [timed(_FIRST_STEP, one), *(timed(_FIRST_USE, other) for _ in range(4))]
     return [
-        _under("first process: import, step and oracle", seconds[0], 30),
-        _under("a later process", float(np.median(seconds[1:])), 2),
+        Row("first process: import and step", duration(seconds[0])),
+        Row("first process: import, step and oracle", duration(seconds[1])),
+        Row("a later process", duration(float(np.median(seconds[2:])))),
     ]

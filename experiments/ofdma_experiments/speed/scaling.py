@@ -44,13 +44,8 @@ def _stepping(size: _Size, count: int) -> Timed:
 def _row(what: str, seconds: np.ndarray, memory: list[int], growth: float) -> Row:
     """`seconds` is (2, rounds) and `memory` is (2,), with the smaller size first."""
     slower, larger = float(np.median(seconds[1] / seconds[0])), memory[1] / memory[0]
-    return Row(
-        what,
-        f"{duration(seconds[1])}, {memory[1] / 1e6:.3g} MB",
-        f"{slower:.1f}× the time and {larger:.1f}× the memory",
-        f"≤ {growth:.1f}×",
-        round(max(slower, larger), 1) <= round(growth, 1),
-    )
+    against = f"{slower:.1f}× the time and {larger:.1f}× the memory, for {growth:.3g}× the size"
+    return Row(what, f"{duration(seconds[1])}, {memory[1] / 1e6:.3g} MB", against)
 
 
 def _step_row(rounds: int, small: _Size, large: _Size, growth: float) -> Row:

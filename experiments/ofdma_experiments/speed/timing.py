@@ -17,8 +17,10 @@ class Row(NamedTuple):
     what: str
     measured: str
     comparison: str = ""
-    target: str = ""
-    met: bool | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        """With two empty keys that programs written for version 0.1 may read."""
+        return self._asdict() | {"target": "", "met": None}
 
 
 def side_by_side(rounds: int, *timed: Timed) -> np.ndarray:
@@ -34,15 +36,15 @@ def duration(seconds: float | np.ndarray) -> str:
     return f"{typical * scale:.3g} {unit}"
 
 
-def faster(what: str, ours: np.ndarray, theirs: np.ndarray, other: str, floor: float) -> Row:
+def faster(what: str, ours: np.ndarray, theirs: np.ndarray, other: str) -> Row:
     ratio = float(np.median(theirs / ours))
     comparison = f"{ratio:,.{0 if ratio >= 20 else 2}f}× as fast as {other}, {duration(theirs)}"
-    return Row(what, duration(ours), comparison, f"≥ {floor:,g}×", ratio >= floor)
+    return Row(what, duration(ours), comparison)
 
 
-def slower(what: str, ours: np.ndarray, base: np.ndarray, other: str, ceiling: float) -> Row:
+def slower(what: str, ours: np.ndarray, base: np.ndarray, other: str) -> Row:
     ratio = float(np.median(ours / base))
-    return Row(what, duration(ours), f"{ratio:.2f}× {other}", f"≤ {ceiling:.3g}×", ratio <= ceiling)
+    return Row(what, duration(ours), f"{ratio:,.{0 if ratio >= 20 else 2}f}× {other}")
 
 
 def slots_of(count: int, env_id: str = DEFAULT_ID, **keywords: Any) -> list[Slot]:

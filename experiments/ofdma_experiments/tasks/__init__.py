@@ -32,6 +32,7 @@ class Recipes:
             self._table = _merged(self._table, own)
         self.policy: str = self._table["policy"]
         self.algorithm: str = self._table["algorithm"]
+        self.fallback: str = self._table["fallback"]
         self.validation: Table = self._table["validation"]
         self.scored_slots: int = self._table["benchmark"]["slots"]
         self.learners: list[Table] = self._table["benchmark"]["learners"]

@@ -15,6 +15,7 @@ from ofdma_gym import checks
 
 _COUNTS = ("n_steps", "batch_size", "n_epochs", "buffer_size", "episode_slots")
 _RATES = ("learning_rate", "gamma", "gae_lambda", "vf_coef", "max_grad_norm", "action_noise", "clip_range", "tau")
+_MOST_ENVS = 128  # that `most_env_steps` leads to
 _PACKAGES = ("ofdma-gym", "gymnasium", "numpy", "numba", "stable-baselines3", "torch")
 
 
@@ -38,7 +39,10 @@ def plan_run(
         raise ValueError("through has settings of its own, so give it as --through")
     recipes = recipes_for(env_id, keywords.get("task"))
     is_box = keywords.get("action_mode", "box") == "box"
-    algorithm, policy, settings = _learner(recipes, algorithm and algorithm_name(algorithm), policy, through, is_box)
+    algorithm = algorithm and algorithm_name(algorithm)
+    if policy is None and through is None and is_box and _needs_fallback(recipes, algorithm, keywords, overrides or {}):
+        policy = recipes.fallback
+    algorithm, policy, settings = _learner(recipes, algorithm, policy, through, is_box)
     settings |= (overrides or {}) | ({"through": through} if through else {})
     for name, value in (overrides or {}).items():  # Stable-Baselines3 would fail on these only once it is training
         if name in _COUNTS:
@@ -55,6 +59,9 @@ def plan_run(
         raise ValueError(f"the settings of {policy} with {algorithm} lack {' and '.join(missing)}")
     default_steps = settings.pop("steps")
     steps = checks.integer("steps", default_steps if steps is None else steps, 1, 10**12)
+    if (most := settings.pop("most_env_steps", None)) and "n_envs" not in (overrides or {}):
+        needed = steps // checks.integer("most_env_steps", most, 1, 10**12)
+        settings["n_envs"] = max(settings["n_envs"], min(needed, _MOST_ENVS))
     n_envs = checks.integer("n_envs", settings["n_envs"], 1, 2**16)
     if n_envs % checks.integer("twins", settings.get("twins", 1), 1, n_envs):
         raise ValueError(f"n_envs must be a multiple of twins, got {n_envs} and {settings['twins']}")
@@ -68,6 +75,22 @@ def plan_run(
 
 def algorithm_name(text: str) -> str:
     return text if ":" in text else text.lower()
+
+
+def _needs_fallback(
+    recipes: Recipes, algorithm: str | None, keywords: dict[str, Any], overrides: dict[str, Any]
+) -> bool:
+    """Whether the options are those of the task's fallback policy, and not of its default."""
+    if not recipes.fallback:
+        return False
+    tables = recipes.settings(None)
+    if algorithm is not None:
+        known = [name for table in tables.values() for name in table]
+        return (
+            algorithm != "dqn" and _tuned_algorithm(algorithm, list(dict.fromkeys(known))) in tables[recipes.fallback]
+        )
+    own = {*tables[recipes.policy][recipes.algorithm], "policy_kwargs", "training_keywords"}
+    return keywords.get("reward", "expected") != "expected" or not own.issuperset(overrides)
 
 
 def _learner(

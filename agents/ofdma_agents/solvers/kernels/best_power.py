@@ -16,9 +16,11 @@ from ofdma_agents.solvers.kernels.options import (
     ceiling,
     is_concave,
 )
+from ofdma_agents.solvers.kernels.shapes import has_one_peak
 from ofdma_gym.kernels.curves import curve
-from ofdma_gym.kernels.jit import hot, inlined, inner, spliced
-from ofdma_gym.kernels.model import CAPACITY, GOODPUT, Link, Model
+from ofdma_gym.kernels.jit import hot, inlined, inner
+from ofdma_gym.kernels.model import CAPACITY, Link, Model
+from ofdma_gym.kernels.plain import plain_or_general
 
 
 class Best(NamedTuple):
@@ -108,6 +110,17 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
     return Best(best_power, best_value, 0.0, bound)
 
 
+@inlined
+def _water_level(options: np.ndarray, row: int, price: float) -> Best:
+    """Uncoded goodput at a known gain is base + span·(1 − e^(−p·top/span)), whose best power has a closed form."""
+    span, top = options[SPAN, row], options[TOP_PRICE, row]
+    excess = (top - price) / price
+    power = span / top * (math.log(1 + excess) if excess > 0.1 else math.log1p(excess))  # log is the faster
+    value = options[BASE, row] + span * (top - price) / top
+    options[SEEN_RESPONSE, row] = -span / top
+    return Best(power, value, -span / top, value - price * power)
+
+
 @hot
 def _interval_ceiling(points: np.ndarray, left: int, right: int, price: float) -> float:
     """The most that f(p) − μ·p can be between two points. f′ gains only from the reserve."""
@@ -155,8 +168,8 @@ def _subdivide(model: Model, link: Link, price: float, floor: float, budget: flo
     return Best(best_power, best_value, response, bound)
 
 
-@spliced
-def best_power(
+@inlined
+def _best_plain_power(
     model: Model,
     link: Link,
     options: np.ndarray,
@@ -167,13 +180,30 @@ def best_power(
     low: float,
     high: float,
 ) -> Best:
-    """The best power from `low` to `high`."""
+    """A plain model's powers are never limited, so `low` is 0 and `high` is infinite."""
+    if price >= options[TOP_PRICE, row]:
+        return Best(0.0, options[BASE, row], 0.0, options[BASE, row])
+    if link.variance == 0:
+        return _water_level(options, row, price)
+    return _climb(model, link, options, row, price, floor, budget)
+
+
+@inlined
+def _best_any_power(
+    model: Model,
+    link: Link,
+    options: np.ndarray,
+    row: int,
+    price: float,
+    floor: float,
+    budget: float,
+    low: float,
+    high: float,
+) -> Best:
     base = options[BASE, row]
     if low == 0 and price >= options[TOP_PRICE, row]:
         return Best(0.0, base, 0.0, base)
-    # Coded goodput under a Rician belief is S-shaped: see docs/solvers.md.
-    one_peak = is_concave(model, link) or (model.kind == GOODPUT and model.samples.shape[2] == 0)
-    if one_peak and low == 0:
+    if low == 0 and has_one_peak(model, link):
         best = _climb(model, link, options, row, price, floor, budget)
         if best.power <= high:
             return best
@@ -188,3 +218,7 @@ def best_power(
     if low == 0 and high == math.inf:
         options[SEEN_PRICE, row], options[SEEN_WORTH, row] = price, best.ceiling
     return best
+
+
+# The best power from `low` to `high`.
+best_power = plain_or_general(_best_plain_power, _best_any_power)

@@ -8,8 +8,8 @@ import numpy as np
 from ofdma_agents.solvers.kernels.best_power import best_power
 from ofdma_agents.solvers.kernels.options import ceiling, list_options, option_link
 from ofdma_agents.solvers.kernels.price_search import search
-from ofdma_agents.solvers.kernels.repacking import WORTH_REPACKING, repack
-from ofdma_agents.solvers.kernels.response import LEAST, MOST, ROW, VALUE, Problem, respond
+from ofdma_agents.solvers.kernels.repacking import repack
+from ofdma_agents.solvers.kernels.response import LEAST, MOST, ROW, Problem, respond
 from ofdma_agents.solvers.kernels.rounding import (
     choose_option,
     fixed_to,
@@ -19,7 +19,7 @@ from ofdma_agents.solvers.kernels.rounding import (
 )
 from ofdma_gym.kernels.curves import curve
 from ofdma_gym.kernels.jit import kernel, spliced
-from ofdma_gym.kernels.model import Model, all_concave
+from ofdma_gym.kernels.model import Model
 
 SHARED, DISCRETE, EQUAL_POWER = range(3)  # what `solve_slots` computes
 UTILITY, BOUND, PRICE = range(3)  # the columns of its totals
@@ -29,12 +29,8 @@ UTILITY, BOUND, PRICE = range(3)  # the columns of its totals
 def _without_sharing(
     problem: Problem, over: np.ndarray, under: np.ndarray, price: float, bound: float, singly: bool
 ) -> np.ndarray:
-    choice, utility = round_off(problem, over, under, price, singly), 0.0
-    if not all_concave(problem.model):
-        for n in range(len(choice)):
-            utility += choice[n, VALUE]
-        if bound - utility > WORTH_REPACKING * abs(bound):
-            repack(problem, choice)
+    choice = round_off(problem, over, under, price, singly)
+    repack(problem.model, problem, choice, bound)
     return choice
 
 

@@ -10,8 +10,9 @@ from ofdma_gym.kernels.jit import hot, inlined
 
 _SAMPLED_SUBCHANNELS = 21  # for the first price. More would cost more time than the better guess saves.
 _REACH = 0.3  # the first price is the slope between this much under an even split and this much over it
+_PAST_THE_BEST = 0.95  # tables are usually in order of rate, so after a fall to this no later MCS is tried
 _OVERSHOOT = 1.001  # a step that is a little long gets a price on the far side of the best one
-_HALVINGS = 40  # of the bracket, on a model of the spending that costs no evaluation of a curve
+_HALVINGS = 32  # of the bracket, on a model of the spending that costs no evaluation of a curve
 _SWITCH_PRICE, _SWITCH_JUMP = range(2)  # the columns of `switches`
 
 
@@ -20,22 +21,28 @@ def first_price(problem: Problem) -> float:
     """A guess: what extra power buys around an even split, for the steepest user of a few subchannels."""
     options, starts, n_subchannels = problem.options, problem.starts, len(problem.starts) - 1
     even, gained, tried, top = problem.budget / n_subchannels, 0.0, 0, 0.0
-    for row in range(options.shape[1]):
-        top = max(top, options[TOP_PRICE, row])
     for n in range(0, n_subchannels, 1 + n_subchannels // _SAMPLED_SUBCHANNELS):
         steepest = starts[n]
         for row in range(starts[n], starts[n + 1]):
             if options[TOP_PRICE, row] > options[TOP_PRICE, steepest]:
                 steepest = row
+        top = max(top, options[TOP_PRICE, steepest])
         less = more = -math.inf
         for row in range(starts[n], starts[n + 1]):
             if options[OPTION_USER, row] == options[OPTION_USER, steepest] and most_at(options, row, even) > less:
                 less = max(less, value_of(problem, n, 1.0 * row, (1 - _REACH) * even))
-                more = max(more, value_of(problem, n, 1.0 * row, (1 + _REACH) * even))
+                value = value_of(problem, n, 1.0 * row, (1 + _REACH) * even)
+                if value < _PAST_THE_BEST * more and options[TOP_PRICE, row] < options[TOP_PRICE, row - 1]:
+                    break
+                more = max(more, value)
         gained += more - less
         tried += 1
     guess = gained / (2 * _REACH * even * tried)
-    return guess if 1e-12 * top < guess < top else top
+    if 1e-12 * top < guess < top:
+        return guess
+    for row in range(options.shape[1]):  # nothing was learned, so start where no option pays
+        top = max(top, options[TOP_PRICE, row])
+    return top
 
 
 @inlined

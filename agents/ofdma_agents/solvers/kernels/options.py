@@ -46,7 +46,8 @@ def ceiling(options: np.ndarray, row: int, price: float) -> float:
     base, span, top = options[BASE, row], options[SPAN, row], options[TOP_PRICE, row]
     seen, worth, saturates = options[SEEN_PRICE, row], options[SEEN_WORTH, row], options[SATURATES, row]
     # Both formulas add only positive terms. A difference would lose the digits that matter when the SNR is tiny.
-    x, rest = price / top, (top - price) / top
+    inverse = 1 / top
+    x, rest = price * inverse, (top - price) * inverse
     # Where f saturates, V ≤ base + span·(1 − x + x·ln x). On (0, 1), ln x ≤ 3(x² − 1)/(x² + 4x + 1), which gives this.
     bound = base + span * rest * (rest * (1 + 2 * x) / (x * x + 4 * x + 1) if saturates else 1.0)
     # A convex function lies under its chords, and V is known at 0, at the price last seen and at the top price.
@@ -118,7 +119,7 @@ def _alike(model: Model, slot: int, j: int, k: int) -> bool:
     return True
 
 
-@hot
+@inlined
 def _find_strongest(gains: np.ndarray, group: np.ndarray, first_members: np.ndarray, strongest: np.ndarray) -> None:
     """Each group's user with the largest gain. A run of users in one group is compared in registers."""
     for g in range(len(strongest)):
@@ -158,6 +159,8 @@ def list_options(model: Model, slot: int, prune: bool) -> tuple[np.ndarray, np.n
     options = np.zeros((N_FIELDS, n_subchannels * per_subchannel))
     starts, strongest = np.zeros(n_subchannels + 1, np.int64), np.empty(n_groups, np.int64)
     outlines = np.empty((n_groups, n_mcs, SATURATES + 1))  # the fields from BASE to SATURATES, at a mean gain of 1
+    users, schemes, bases, spans = options[OPTION_USER], options[OPTION_MCS], options[BASE], options[SPAN]
+    tops, saturates = options[TOP_PRICE], options[SATURATES]
     for n in range(n_subchannels):
         _find_strongest(model.mean[slot, n], group, first_members, strongest)
         options[OPTION_USER, starts[n]] = -1
@@ -171,10 +174,8 @@ def list_options(model: Model, slot: int, prune: bool) -> tuple[np.ndarray, np.n
             link = link_of(model, slot, n, k, n_mcs - 1)
             for m in range(n_mcs):
                 row = np.uint64(first + m)
-                options[OPTION_USER, row], options[OPTION_MCS, row] = k, m
-                options[BASE, row], options[SPAN, row] = shared[m, BASE], shared[m, SPAN]
-                options[TOP_PRICE, row] = shared[m, TOP_PRICE] * (link.mean + link.variance)
-                options[SATURATES, row] = shared[m, SATURATES]
+                users[row], schemes[row], bases[row], spans[row] = k, m, shared[m, BASE], shared[m, SPAN]
+                tops[row], saturates[row] = shared[m, TOP_PRICE] * (link.mean + link.variance), shared[m, SATURATES]
             if model.kind >= CAPACITY:
                 for m in range(n_mcs):
                     options[TOP_PRICE, first + m] = curve(model, link_of(model, slot, n, k, m), 0.0).slope

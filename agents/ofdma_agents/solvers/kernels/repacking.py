@@ -12,19 +12,27 @@ import numpy as np
 from ofdma_agents.solvers.kernels.response import CHOSEN_POWER, VALUE, Problem
 from ofdma_agents.solvers.kernels.rounding import choose_option
 from ofdma_gym.kernels.jit import inner
+from ofdma_gym.kernels.model import Model, all_concave
+from ofdma_gym.kernels.plain import plain_or_general
 
-WORTH_REPACKING = 2e-3  # an allocation this close to its bound is left as it is
+_WORTH_REPACKING = 2e-3  # an allocation this close to its bound is left as it is
 _FIRST_REACH = 24  # steps that a subchannel can move in the first round, enough to switch any on or off
 _LATER_REACH = 2
 _ROUNDS = 6  # the last steps are a thousandth of the largest power
 
 
 @inner
-def repack(problem: Problem, choice: np.ndarray) -> None:
-    """Change `choice` in place. It spends no more than before, and earns no less."""
-    largest = 0.0
+def _leave_alone(model: Model, problem: Problem, choice: np.ndarray, bound: float) -> None:
+    """Without codes there is nothing to gain."""
+
+
+@inner
+def _repack(model: Model, problem: Problem, choice: np.ndarray, bound: float) -> None:
+    largest = utility = 0.0
     for n in range(len(choice)):
-        largest = max(largest, choice[n, CHOSEN_POWER])
+        largest, utility = max(largest, choice[n, CHOSEN_POWER]), utility + choice[n, VALUE]
+    if all_concave(model) or not bound - utility > _WORTH_REPACKING * abs(bound):
+        return
     step, reach = min(2 * largest, problem.budget) / _FIRST_REACH, _FIRST_REACH
     for _ in range(_ROUNDS):
         _move_power(problem, choice, step, reach)
@@ -57,3 +65,7 @@ def _move_power(problem: Problem, choice: np.ndarray, step: float, reach: int) -
         for field in range(choice.shape[1]):
             choice[n, field] = moved[move, n, field]
         after -= move - reach
+
+
+# Change `choice` in place, if it is far from the bound. It spends no more than before, and earns no less.
+repack = plain_or_general(_leave_alone, _repack)
