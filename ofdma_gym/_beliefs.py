@@ -55,10 +55,12 @@ class RicianBelief:
 
     @property
     def mean_gain(self) -> np.ndarray:
+        """|E h|², as (N, K)."""
         return checks.read_only(self._mean)
 
     @property
     def error_variance(self) -> np.ndarray:
+        """The variance of h, as (N, K)."""
         return np.broadcast_to(self._variance, self.shape)
 
 
@@ -99,8 +101,10 @@ class SampledBelief:
 
     @property
     def gains(self) -> np.ndarray:
+        """The values of γ, as (N, K, S)."""
         return checks.read_only(self._samples[..., 0])
 
     @property
     def probabilities(self) -> np.ndarray:
+        """Theirs, as (N, K, S)."""
         return checks.read_only(self._samples[..., 1])

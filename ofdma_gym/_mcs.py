@@ -60,6 +60,9 @@ class MCSTable:
             shared_shape: whether all MCSs share one a. If not, each needs two points on its waterfall.
             rates: each MCS's bits a channel use, in place of any that the files hold.
             snr_unit: "db" or "linear", where the header does not say.
+
+        Returns:
+            The table, with the errors of the fit.
         """
         checks.flag("shared_shape", shared_shape)
         curves = read_curves(path, rates, snr_unit)
@@ -71,14 +74,17 @@ class MCSTable:
 
     @property
     def a(self) -> np.ndarray:
+        """The error rate's scale, as (M,) or (K, M). Above 1, it gives a code's threshold."""
         return checks.read_only(self._constants[..., 0])
 
     @property
     def b(self) -> np.ndarray:
+        """How fast the error rate falls with the linear SNR, in the same shape."""
         return checks.read_only(self._constants[..., 1])
 
     @property
     def rate(self) -> np.ndarray:
+        """Bits a channel use, in the same shape."""
         return checks.read_only(self._constants[..., 2])
 
     def __len__(self) -> int:
@@ -95,6 +101,14 @@ class MCSFit:
     Errors are absolute differences in BLER. Any fit matches the flat ends of a curve, so `rms_error` leaves out the
     points at which curve and fit are both under 0.01 or both over 0.99, and `points_by_mcs` counts those that remain.
     Each fitted constant can match one more point, so the mean square is taken over the points less the constants.
+
+    Attributes:
+        table: the fitted `MCSTable`.
+        names: each MCS's label in the files.
+        rms_error: over the points on the waterfalls.
+        max_error: over all points.
+        max_error_by_mcs: the same for each MCS.
+        points_by_mcs: how many of its points are on its waterfall.
     """
 
     table: MCSTable

@@ -13,6 +13,12 @@ class Allocation:
     """Each of N subchannels is split in time into two parts. Every field is (N, 2), and an unused part has share 0.
 
     A part sends at `power` while it lasts, so an allocation spends `(share * power).sum()`.
+
+    Attributes:
+        user: each part's user, from 0.
+        mcs: its scheme's index in the table, from 0.
+        share: the fraction of the slot that it lasts.
+        power: in units of the noise power.
     """
 
     user: np.ndarray

@@ -101,22 +101,27 @@ class CellSlot:
 
     @property
     def mean_gain(self) -> np.ndarray:
+        """|E h|², as (N, C, K, C)."""
         return checks.read_only(self._mean)
 
     @property
     def error_variance(self) -> np.ndarray:
+        """The variance of h, in the same shape."""
         return self._variance
 
     @property
     def power(self) -> float:
+        """Each cell's budget, in units of the noise power."""
         return self._prior.power
 
     @property
     def mcs(self) -> MCSTable:
+        """The schemes to choose from."""
         return self._prior.mcs
 
     @property
     def utility(self) -> Utility:
+        """What a transmission is worth."""
         return self._prior.utility
 
     def expected_utility(self, allocation: Allocation) -> float:

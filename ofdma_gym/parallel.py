@@ -16,6 +16,9 @@ def parallel_env(env_id: str = "OFDMA-SRA-Cells-v0", *, rewards: str = "team", *
         env_id: an ID of the cells task.
         rewards: "team" pays every agent the mean utility per subchannel of all cells, and "own" that of its own cell.
         keywords: as for `gymnasium.make`.
+
+    Returns:
+        An environment whose agents each observe their own cell and those beside it, and act on its N subchannels.
     """
     if importlib.util.find_spec("pettingzoo") is None:
         raise ImportError('parallel_env needs pettingzoo: in the project\'s folder, run pip install ".[multiagent]"')

@@ -71,18 +71,22 @@ class Slot:
 
     @property
     def belief(self) -> RicianBelief | SampledBelief:
+        """The distribution of the (N, K) gains."""
         return self._belief
 
     @property
     def power(self) -> float:
+        """The budget, in units of the noise power."""
         return self._power
 
     @property
     def mcs(self) -> MCSTable:
+        """The schemes to choose from."""
         return self._mcs
 
     @property
     def utility(self) -> Utility:
+        """What a transmission is worth."""
         return self._utility
 
     def expected_utility(self, allocation: Allocation) -> float:

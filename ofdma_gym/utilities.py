@@ -19,7 +19,13 @@ _NO_TABLE = np.empty((0, 0))
 
 
 class Utility:
-    """The type of every utility. For one of your own, use `Custom`."""
+    """The type of every utility. For one of your own, use `Custom`.
+
+    Below, g is goodput in bits a channel use, p is power, γ is the gain, and w is the weight.
+
+    Args:
+        weights: a scalar, (K,) or (N, K, M). The default is 1. Every utility takes them.
+    """
 
     _kind: ClassVar[int]
 
@@ -36,6 +42,7 @@ class Utility:
 
     @property
     def weights(self) -> np.ndarray:
+        """As they were given."""
         return checks.read_only(self._weights)
 
     def _table(self, top_rate: float) -> np.ndarray:
@@ -43,7 +50,7 @@ class Utility:
 
 
 class Goodput(Utility):
-    """w·g."""
+    """w·g, in bits a channel use."""
 
     _kind = model.GOODPUT
 
@@ -55,7 +62,7 @@ class Exponential(Utility):
 
 
 class Logarithmic(Utility):
-    """w·ln(1 + g)."""
+    """w·ln(1 + g), which favours even goodputs."""
 
     _kind = model.LOGARITHMIC
 

@@ -21,7 +21,9 @@ def data_dir():
 def cli(tmp_path, monkeypatch, capsys):
     """Run the command line in an empty folder. Returns its exit status, standard output and standard error."""
     from ofdma_experiments.cli import main
+    from ofdma_gym.kernels.cache import announce_compiling
 
+    announce_compiling()  # it is said only once, so no test's output then depends on the cache
     monkeypatch.chdir(tmp_path)
 
     def run(*words):

@@ -1,20 +1,26 @@
 """The manual's code runs. A page's blocks share one namespace and one empty folder."""
 
+import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 import typer
 
 from ofdma_experiments.cli.app import app
 from ofdma_gym.simulation.settings import KEYWORDS
+from ofdma_gym.tasks import built_in_tasks
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PUBLISH = runpy.run_path(str(ROOT / "docs/publish.py"))
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 # What shortens a command that is marked as slow.
@@ -24,8 +30,13 @@ SHORTER = {
     "benchmark": "--only random --slots 1 --no-train",
     "check-solvers": "--slots 5",
     "sweep": "--slots 1 --set horizon=3",
+    "held-out": "--slots 1",
     "reproduce": "--quick --realisations 2",
 }
+
+
+def shortened(code):
+    return re.sub(r"learn\([\d_]+\)  # takes .*", "learn(200)", code)
 
 
 def run_line(line, cli):
@@ -34,26 +45,27 @@ def run_line(line, cli):
     if program == "python":
         subprocess.run([sys.executable, *words], check=True)
     elif program != "ofdma-gym":
-        assert program in ("pytest", "pip"), line  # .ci/run and .ci/packaging run these
+        assert program in ("pytest", "pip", "sphinx-build"), line  # .ci/run and .ci/packaging run these
     elif words[0] == "speed" or "--scheduler" in words:  # tests of their own run these
         typer.main.get_command(app).commands[words[0]].make_context(words[0], words[1:])
     else:
-        if line.endswith(("# takes minutes", "# takes hours")) or words[0] == "quickstart":
+        if line.endswith(("# takes a minute", "# takes minutes", "# takes hours")) or words[0] == "quickstart":
             words += SHORTER[words[0]].split()
+        words += ["--slots", "2"] if words[0] == "render" else []
         status, _, error = cli(*words)
         assert status == 0, (line, error)
 
 
-@every_page
+@pytest.mark.parametrize("page", [one for one in PAGES if one.name != "tutorial.md"], ids=lambda page: page.name)
 def test_code_blocks_run(page, cli, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(Path.cwd()))
-    np.save("intel5300_1khz.npy", np.random.default_rng(0).normal(size=(20, 4, 4)).view(complex))  # a stand-in
+    for name in ("intel5300_1khz.npy", "atheros_3x2.npy"):  # stand-ins
+        np.save(name, np.random.default_rng(0).normal(size=(20, 4, 4)).view(complex))
     namespace = {"__name__": "__main__"}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL):
         assert language in ("python", "sh")
         if language == "python":
-            code = re.sub(r"learn\([\d_]+\)  # takes .*", "learn(200)", code)
-            exec(compile(code, page.name, "exec"), namespace)
+            exec(compile(shortened(code), page.name, "exec"), namespace)
         else:
             for line in code.splitlines():
                 run_line(line, cli)
@@ -72,3 +84,33 @@ def test_links_lead_somewhere(page):
 def test_every_keyword_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
     assert [keyword for keyword in KEYWORDS if f"`{keyword}`" not in manual] == []
+
+
+def test_the_tutorial_runs_as_its_notebook(tmp_path):
+    text = (ROOT / "docs/tutorial.ipynb").read_text()
+    assert text == PUBLISH["notebook_of"]((ROOT / "docs/tutorial.md").read_text())
+    notebook = nbformat.reads(text, as_version=4)
+    nbformat.validate(notebook)
+    for cell in notebook.cells:
+        cell.source = shortened(cell.source)
+    # Over files, the kernel opens no port.
+    client = nbclient.NotebookClient(notebook, resources={"metadata": {"path": str(tmp_path)}})
+    client.km = client.create_kernel_manager()
+    client.km.transport, client.km.ip = "ipc", str(tmp_path / "kernel")
+    client.execute(cleanup_kc=True, env={name: value for name, value in os.environ.items() if name != "MPLBACKEND"})
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+
+
+@every_page
+def test_tables_quote_the_leaderboard(page):
+    assert PUBLISH["with_current_tables"](page.read_text()) == page.read_text()
+
+
+@pytest.mark.parametrize("task", built_in_tasks())
+def test_each_task_has_a_page_with_the_same_sections(task):
+    page = (ROOT / "docs" / f"{task}.md").read_text()
+    sections = ["IDs and keywords", "Observations and actions", "The reward", "The bound", "Agents", "Leaderboard"]
+    assert re.findall(r"^## (.*)", page, re.MULTILINE) == sections
+    assert f"(figures/{task}.gif)" in page
+    assert all(env_id in page.partition("## Leaderboard")[2] for env_id in built_in_tasks()[task].presets)

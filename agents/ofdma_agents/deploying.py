@@ -29,6 +29,9 @@ def allocate(
             the env that `make_agent` was given, or else OFDMA-SRA-v0.
         seed: for the agents that draw at random.
         trust_zip: allow a Stable-Baselines3 .zip, which can run code when loaded.
+
+    Returns:
+        The allocation, whose fields are (N, 2).
     """
     keywords = keywords_of(slot)
     if isinstance(agent, Agent) and env is None:

@@ -63,6 +63,9 @@ def make_agent(
         seed: for the agents that draw at random.
         threads: how many slots of a batch an oracle solves at once. Its actions do not depend on this.
         trust_zip: allow a .zip, or a run folder that names a module of its own. Loading either can run any code.
+
+    Returns:
+        An agent. `predict(observation)` takes one observation or a batch, and returns the actions and a state.
     """
     if not isinstance(name, str | os.PathLike):
         raise ValueError(f"an agent's name must be text or a path, got {name!r}")

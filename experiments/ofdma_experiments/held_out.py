@@ -53,10 +53,10 @@ def score_held_out(
     for name, env in envs.items():
         report = evaluate(env, {"agent": agent, "rival": "equal-power"}, **options)
         assert report.bound
-        shares = (report.agents[one].utility / report.bound for one in ("agent", "rival"))
+        ours, theirs = (report.agents[one].utility / report.bound for one in ("agent", "rival"))
         lead, interval = report.difference("agent", "rival")
         interval = interval and (interval[0] / report.bound, interval[1] / report.bound)
-        rows.append(HeldOut(name, *shares, lead / report.bound, interval))  # type: ignore[call-arg]
+        rows.append(HeldOut(name, ours, theirs, lead / report.bound, interval))
         progress(len(rows) / len(envs))
     return rows
 

@@ -1,11 +1,12 @@
 """The Gymnasium environment."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
 
 from ofdma_gym.envs._common import CommonMethods
+from ofdma_gym.envs._keywords import Keywords, with_keywords
 from ofdma_gym.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from ofdma_gym.simulation.batch import make_simulation
 from ofdma_gym.simulation.curriculum import configure
@@ -14,17 +15,35 @@ from ofdma_gym.simulation.settings import read_settings
 from ofdma_gym.slot import Slot
 
 
+@with_keywords
 class OFDMAEnv(CommonMethods, gym.Env):
     """A base station chooses a user, an MCS and a power on each subchannel, knowing only a belief about the channel.
 
-    A step is a slot. docs/environments.md describes the actions, observations, rewards and keywords.
+    Make one with `gymnasium.make("OFDMA-SRA-v0", **keywords)`. A step is one time slot. There are N subchannels, K
+    users and M modulation-and-coding schemes (MCS). Noise has unit power, so power × gain is the SNR.
+
+    **Action.** A float32 Box in [−1, 1]: N users, then N MCSs, then N powers. An entry x stands for the level
+    ℓ = (x + 1)/2, which picks user ⌊ℓ·K⌋, MCS ⌊ℓ·M⌋, or a power in proportion to ℓ². Powers are scaled to the budget,
+    so every action is feasible. `encode` and `decode` convert to and from an `Allocation`.
+
+    **Observation.** A float32 Box in [−10, 10], in which 1 stands for 20 dB. It holds the N × K estimated SNRs, the
+    variances of their errors, the K weights, and the task's state. `split_observation` gives them by name.
+
+    **Reward.** The slot's expected utility per subchannel. By default that is goodput, in bits a channel use.
+
+    **Episode end.** A sequential task terminates after `horizon` slots. The others are truncated after 100.
+
+    An ID sets some keywords to values of its own, which `gymnasium.spec(ID).kwargs` lists.
+
+    Args:
+        render_mode: None, "rgb_array", "human" or "ansi".
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    def __init__(self, *, render_mode: str | None = None, **keywords: Any) -> None:
+    def __init__(self, *, render_mode: str | None = None, **keywords: Unpack[Keywords]) -> None:
         self._viewer = Viewer(render_mode)
-        self._simulation = make_simulation(read_settings(keywords), n_envs=1)
+        self._simulation = make_simulation(read_settings(dict(keywords)), n_envs=1)
         self.render_mode = render_mode
         self.observation_space = ObservationBox(self._simulation.layout, self._simulation.prior._model)
         self.action_space = self._simulation.actions.space()
@@ -32,7 +51,12 @@ class OFDMAEnv(CommonMethods, gym.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start an episode. `options` holds keywords to change, as `configure` takes them."""
+        """Start an episode. Returns the observation, of shape (size,), and an empty `info`.
+
+        Args:
+            seed: it alone decides the channels, the packets and the decoding draws, whatever the actions.
+            options: keywords to change, as `configure` takes them.
+        """
         if options:
             configure(self._simulation, options)
         super().reset(seed=seed)
@@ -42,6 +66,12 @@ class OFDMAEnv(CommonMethods, gym.Env):
         return self._simulation.observe()[0], {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Play one slot, with an action from `action_space`. NaN or a wrong shape is a `ValueError`.
+
+        Returns:
+            The next observation, the reward per subchannel, whether a sequential task has ended, False, and `info`.
+            That holds "expected_utility", and whatever the keyword `info` asks for.
+        """
         simulation = self._simulation
         reward, expected = simulation.step(simulation.actions.checked(action, ()))
         if self.render_mode == "human":
@@ -57,7 +87,9 @@ class OFDMAEnv(CommonMethods, gym.Env):
         return self._simulation.slot(0)
 
     def render(self) -> Any:
+        """The slot that was just played: (height, width, 3) uint8 pixels, text, or None in the human mode."""
         return self._viewer.render(self._simulation, 0)
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         self._viewer.close()

@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Sequence
 from dataclasses import astuple
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -14,6 +14,7 @@ from gymnasium.vector.utils import batch_space
 from ofdma_gym import checks
 from ofdma_gym.allocation import Allocation
 from ofdma_gym.envs._common import CommonMethods, unstacked
+from ofdma_gym.envs._keywords import Keywords, with_keywords
 from ofdma_gym.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from ofdma_gym.simulation.batch import make_simulation
 from ofdma_gym.simulation.curriculum import configure
@@ -31,10 +32,20 @@ def _keep_freed_memory() -> None:
     np.empty(30 * 2**20, np.uint8)
 
 
+@with_keywords
 class OFDMAVectorEnv(CommonMethods, VectorEnv):
     """Many environments, stepped as one array. With seed s, environment i plays what a single one does with s + i.
 
     All episodes have one length, so they end together, and are reset together.
+
+    Make one with `gymnasium.make_vec`. Actions, observations and rewards are those of `OFDMAEnv`, with a first axis
+    for the environments.
+
+    Args:
+        num_envs: B, how many there are.
+        max_episode_steps: slots before an episode is truncated. None is the ID's own limit, and −1 is no limit.
+        autoreset_mode: any of Gymnasium's.
+        render_mode: None, "rgb_array", "human" or "ansi".
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -48,7 +59,7 @@ class OFDMAVectorEnv(CommonMethods, VectorEnv):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
-        **keywords: Any,
+        **keywords: Unpack[Keywords],
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             autoreset_mode = AutoresetMode(
@@ -57,7 +68,7 @@ class OFDMAVectorEnv(CommonMethods, VectorEnv):
         if max_episode_steps not in (None, -1):
             checks.integer("max_episode_steps", max_episode_steps, 1, 2**63)
         self._viewer = Viewer(render_mode)
-        self._simulation = make_simulation(read_settings(keywords), num_envs)
+        self._simulation = make_simulation(read_settings(dict(keywords)), num_envs)
         _keep_freed_memory()
         self._max_steps = max_episode_steps
         self._generators: list[Any] = [None] * num_envs
@@ -72,7 +83,12 @@ class OFDMAVectorEnv(CommonMethods, VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start an episode in each. `options` holds keywords to change, as `configure` takes them."""
+        """Start an episode in each. Returns the (B, size) observations, and an empty `info`.
+
+        Args:
+            seed: one for the first environment, from which the others count up, or one for each.
+            options: keywords to change, as `configure` takes them.
+        """
         options = dict(options or {})
         if not np.all(options.pop("reset_mask", True)):
             raise ValueError(
@@ -106,6 +122,7 @@ class OFDMAVectorEnv(CommonMethods, VectorEnv):
         return self._simulation.observe()
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Play (B, size) actions. Returns observations, (B,) rewards, terminations and truncations, and `info`."""
         simulation, n_envs, mode = self._simulation, self.num_envs, self.metadata["autoreset_mode"]
         if self._ended:
             if mode is AutoresetMode.DISABLED:
@@ -128,6 +145,7 @@ class OFDMAVectorEnv(CommonMethods, VectorEnv):
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
+        """When an episode that has ended is reset."""
         return self.metadata["autoreset_mode"]
 
     @property

@@ -211,10 +211,10 @@ class Simulation:
         self.fading.state, self._model = slot.channel, slot.model
 
     def _foresee(self) -> list[Foreseen]:
-        channels, beliefs = self._estimator.next_slots(self._foresight)  # type: ignore[attr-defined]
+        channels, (mean, variance) = self._estimator.next_slots(self._foresight)  # type: ignore[attr-defined]
         no_state = np.zeros((len(channels), self.layout.n_state))
-        observations = observe(self.layout, self.even_power, *beliefs, self._observed_weights, no_state)
-        return one_by_one(channels, self.believing(*beliefs), observations)
+        observations = observe(self.layout, self.even_power, mean, variance, self._observed_weights, no_state)
+        return one_by_one(channels, self.believing(mean, variance), observations)
 
     def _estimate(self) -> None:
         self._model = self.believing(*self._estimator.estimate())

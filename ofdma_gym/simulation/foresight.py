@@ -27,4 +27,4 @@ def one_by_one(channels: np.ndarray, model: Model, observations: np.ndarray) -> 
     """A batch of consecutive slots, with the first at the end of the list, from where it is popped."""
     kind, means, *rest = model
     slots = zip(channels[::-1, None], means[::-1, None], observations[::-1, None], strict=True)
-    return [Foreseen(channel, Model(kind, mean, *rest), observation) for channel, mean, observation in slots]  # type: ignore[call-arg]
+    return [Foreseen(channel, Model(kind, mean, *rest), observation) for channel, mean, observation in slots]

@@ -20,12 +20,19 @@ if TYPE_CHECKING:
 
 
 class Outcome(NamedTuple):
-    """What one slot's actions brought about, in each of B environments with N subchannels and K users."""
+    """What one slot's actions brought about, in each of B environments with N subchannels and K users.
 
-    parts: np.ndarray  # (B, N, 2, 4) the allocations, packed
-    expected: np.ndarray  # (B, K) each user's expected utility, summed over subchannels
-    paid: np.ndarray  # (B, K) the same in the environment's reward mode
-    decoded: np.ndarray | None  # (B, N, 2) whether each part's codeword arrived, if the task `sees_decoding`
+    Attributes:
+        parts: (B, N, 2, 4) the allocations, packed. `allocation` gives them by name.
+        expected: (B, K) each user's expected utility, summed over subchannels.
+        paid: (B, K) the same in the environment's reward mode.
+        decoded: (B, N, 2) whether each part's codeword arrived, if the task `sees_decoding`.
+    """
+
+    parts: np.ndarray
+    expected: np.ndarray
+    paid: np.ndarray
+    decoded: np.ndarray | None
 
     @property
     def allocation(self) -> Allocation:

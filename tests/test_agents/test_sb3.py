@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,10 +9,11 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from ofdma_agents import evaluate, make_agent
-from ofdma_agents.runs import pretrained_folder, read_run
+from ofdma_agents.runs import read_run
 from ofdma_agents.sb3 import OFDMAVecEnv, SharedPolicy
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
 from ofdma_agents.seeds import Purpose
+from ofdma_agents.shipped import shipped_folder
 from ofdma_gym import ENV_IDS
 from slots import PAPER_IDS
 
@@ -113,25 +116,27 @@ def test_the_shipped_policy_beats_equal_power(env_id):
             scorer.play(make_agent(name, env)).utility for name in ("pretrained", rival, "equal-power")
         )
         assert (ours - theirs).mean() > 2 * (ours - theirs).std() / np.sqrt(len(ours)) and theirs.sum() > even.sum()
-    run = read_run(pretrained_folder(gym.make(env_id)))
+    run = read_run(shipped_folder(env_id))
     assert run.command.startswith(f"ofdma-gym train {env_id} ")
 
 
 @pytest.mark.parametrize(("n_subchannels", "n_users"), [(128, 32), (25, 8)])
+@pytest.mark.filterwarnings("ignore:pretrained learned on")
 def test_the_shipped_weights_run_at_other_sizes(n_subchannels, n_users):
     report = evaluate(agents="pretrained", slots=200, seed=1, n_subchannels=n_subchannels, n_users=n_users)
     assert report.agents["pretrained"].fraction_of_bound > 0.995
 
 
 def test_shipped_policies_are_small():
-    files = pretrained_folder(gym.make(SMALL)).parent.glob("*/*")
+    files = shipped_folder(SMALL).parent.glob("*/*")
     assert 0 < sum(path.stat().st_size for path in files) < 2e6
 
 
-def test_a_learned_policy_uses_neither_the_utility_nor_the_mcs_table():
+def test_the_shared_policy_uses_neither_the_utility_nor_the_mcs_table():
+    (run,) = (Path(__file__).parent.parent / "stored/benchmark-v1/runs").iterdir()
     qam = gym.make(SMALL).unwrapped
     other = gym.make(SMALL, utility="logarithmic", mcs={"a": 50, "b": list(range(15, 0, -1)), "rate": 1})
     observation, _ = qam.reset(seed=0)
-    np.testing.assert_array_equal(*(make_agent("pretrained", env).predict(observation)[0] for env in (qam, other)))
+    np.testing.assert_array_equal(*(make_agent(run, env).predict(observation)[0] for env in (qam, other)))
     with pytest.raises(ValueError, match="as many MCSs"):
-        make_agent("pretrained", gym.make(SMALL, mcs="nr"))
+        make_agent(run, gym.make(SMALL, mcs="nr"))

@@ -112,5 +112,5 @@ def test_without_torch_scoring_works_and_training_says_what_to_install():
 
 def test_speed_measures_every_row(cli):
     rows = json.loads(cli("speed", "--quick", "--json")[1])
-    assert len(rows) == 15
-    assert next(row for row in rows if row["what"] == "their optima")["met"]
+    assert len(rows) == 23 and all({"what", "measured", "comparison", "target", "met"} == set(row) for row in rows)
+    assert float(next(row for row in rows if row["what"] == "their optima")["measured"].split()[0]) <= 1e-5

@@ -39,6 +39,9 @@ def load_model(
         seed: picks the training episodes.
         trust_zip: allow a run that names a module of its own, which is then imported.
         settings: for the algorithm, on top of the run's. The learning rate starts at a tenth of the run's.
+
+    Returns:
+        A model of the algorithm that trained the policy, with its training env.
     """
     folder = Path(name)
     if name in SHIPPED:

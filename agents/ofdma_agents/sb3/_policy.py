@@ -22,6 +22,9 @@ class SharedPolicy(ActorCriticPolicy):
 
     Relabelling users or subchannels relabels its action, and the same weights run at any number of either. It
     learns from the reward alone, and gives each subchannel to one user even where sharing is allowed.
+
+    Args:
+        width: of its hidden layers. Give it in `policy_kwargs`.
     """
 
     def __init__(

@@ -20,6 +20,11 @@ class OFDMAVecEnv(BatchedVecEnv):
 
     `get_attr` and `env_method` give each environment its own part. They share their keywords, so `set_attr` and
     `set_options` must give all the same value.
+
+    Args:
+        env_id: any ID.
+        n_envs: B. Actions and observations are (B, size), and rewards are (B,).
+        keywords: the env's, as for `gymnasium.make`.
     """
 
     def __init__(self, env_id: str = "OFDMA-SRA-v0", n_envs: int = 1, **keywords: Any) -> None:

@@ -36,7 +36,8 @@ class Table(NamedTuple):
         weights = torch.tensor(model.weights[0]).clamp(min=1e-30)
         by_user = weights.mean(dim=(0, 2), keepdim=True)
         scale = (weights / by_user * by_user.max())[..., : constants.shape[1]]
-        return cls(model.kind, *(constants[..., name] for name in (MCS_A, MCS_B, MCS_RATE)), scale.log().float())
+        log_a, log_b, log_rate = (constants[..., name] for name in (MCS_A, MCS_B, MCS_RATE))
+        return cls(model.kind, log_a, log_b, log_rate, scale.log().float())
 
 
 def traits_of(

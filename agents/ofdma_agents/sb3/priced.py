@@ -65,6 +65,12 @@ class PricedPolicy(OwnPolicy):
 
     The price is moved up or down, in a fixed number of rounds, until the network's requests add up to the budget. The
     policy is told the MCS table and the utility's kind and weights. What they are worth, it has to learn.
+
+    Train it with `Relabel`. It maps (B, size) observations to Box actions, at any N, K and number of MCSs.
+
+    Args:
+        width: of the network's hidden layers. Give it in `policy_kwargs`.
+        depth: how many of them there are.
     """
 
     default_width, default_depth = 16, 3

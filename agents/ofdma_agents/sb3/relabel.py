@@ -49,6 +49,9 @@ class Relabel(PlainAlgorithm):
     every subchannel of every slot is an exact example of what to do at some price, and learning is a regression.
 
     Args:
+        policy: `PricedPolicy`.
+        env: an `OFDMAVecEnv` of the slot task.
+        learning_rate: a number, or a function of the share of the run that is left. Let it fall to 0.
         buffer_size: how many of the latest subchannels are kept to learn from.
         batch_size: subchannels for each gradient step.
         gradient_steps: after each step of the envs.

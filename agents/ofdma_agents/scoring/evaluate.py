@@ -42,6 +42,9 @@ def evaluate(
         trust_zip: allow Stable-Baselines3 .zip files, which can run code when loaded.
         progress: called with the fraction of the work that is done.
         keywords: for `gymnasium.make`, when `env` is an ID.
+
+    Returns:
+        The bounds, and each agent's score. Print it for a table.
     """
     stage = Stage(_checked_env(env, keywords), checked_threads(threads))
     home = env if is_parallel(env) else stage.env  # what the agents are written for

@@ -21,35 +21,62 @@ _ROUNDING = 1e-7  # of the bound: the most by which a return may pass it, a litt
 
 @dataclass(frozen=True)
 class Score:
-    """One agent's means, per subchannel and slot. A figure that has no meaning here is None."""
+    """One agent's means, per subchannel and slot. A figure that has no meaning here is None.
+
+    Attributes:
+        utility: the expected utility, whatever the env's reward mode.
+        fraction_of_bound: `utility` ÷ the bound.
+        regret: the bound − `utility`.
+        gap_closed: 0 at equal power, and 1 at the bound.
+        geometric_mean_ratio: in the fair task, the geometric mean of ε + each user's goodput ÷ that of the best plan.
+        expected_goodput: under the belief, in bits a channel use.
+        realized_goodput: the same on the true channel.
+        jain_index: of the users' expected goodputs over an episode. 1 is even.
+        seconds_per_decision: the time in `predict`.
+        intervals: for each figure, a 95% interval over episodes.
+        figures: those that only this task has.
+        notes: what a reader must know of how the agent played.
+        returns: each episode's sum of expected rewards.
+    """
 
     utility: float
     fraction_of_bound: float | None
     regret: float | None
-    gap_closed: float | None  # 0 is equal power, and 1 is the bound
-    geometric_mean_ratio: float | None  # fair task: the geometric mean of ε + goodput ÷ that of the best plan
+    gap_closed: float | None
+    geometric_mean_ratio: float | None
     expected_goodput: float
     realized_goodput: float
-    jain_index: float | None  # of the users' expected goodputs over an episode
+    jain_index: float | None
     seconds_per_decision: float
-    intervals: dict[str, Interval | None]  # 95%, over episodes
-    figures: dict[str, float | None] = dataclasses.field(default_factory=dict)  # those that only this task has
-    notes: tuple[str, ...] = ()  # what a reader must know of how the agent played
-    returns: tuple[float, ...] = dataclasses.field(default=(), repr=False)  # each episode's sum of expected rewards
+    intervals: dict[str, Interval | None]
+    figures: dict[str, float | None] = dataclasses.field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    returns: tuple[float, ...] = dataclasses.field(default=(), repr=False)
 
 
 @dataclass(frozen=True)
 class Report:
-    """What `evaluate` returns. Printing it shows the table. The bounds are None where the task has none."""
+    """What `evaluate` returns. Printing it shows the table. The bounds are None where the task has none.
+
+    Attributes:
+        bound: no agent's `utility` can pass this. It is per subchannel and slot.
+        perfect_csi_bound: the same, had the true channel been known.
+        agents: each one's `Score`, by name.
+        slots: how many were scored.
+        episodes: how many they were in.
+        plan: what a feasible plan earns in hindsight, where that may be short of the bound.
+        notes: what a reader must know of the bound.
+        traces: what was read from each measured file.
+    """
 
     bound: float | None
     perfect_csi_bound: float | None
     agents: dict[str, Score]
     slots: int
     episodes: int
-    plan: float | None = None  # what a feasible plan earns in hindsight, where that may be short of the bound
+    plan: float | None = None
     notes: tuple[str, ...] = ()
-    traces: tuple[dict[str, Any], ...] = ()  # what was read from each measured file
+    traces: tuple[dict[str, Any], ...] = ()
 
     def difference(self, agent: str, other: str) -> tuple[float, Interval | None]:
         """`agent`'s utility less `other`'s, with a paired 95% interval. It is ahead if all the interval is above 0."""

@@ -59,10 +59,10 @@ class _Ledger:
 
 
 class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """Adds `info["regret"]`: the slot's CSRA bound less the action's expected utility, per subchannel.
+    """Adds `info["regret"]` to a single env: the slot's bound less the action's expected utility, per subchannel.
 
-    A sequential task has a bound only for its whole episode. There the regret is 0 until the last step, which has all
-    of it. Either way, an episode's regrets add up to its bound less its expected return.
+    The budget, fair and traffic tasks have a bound only for a whole episode. There the regret is 0 until the last step,
+    which has all of it. Either way, an episode's regrets add up to its bound less its expected return.
     """
 
     _owed = 0.0
@@ -91,7 +91,12 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
 
 class VectorRecordRegret(VectorWrapper):
-    """`RecordRegret` for the native vector environment. It solves `threads` slots at once, with the same results."""
+    """`RecordRegret` for the native vector environment, whose `info["regret"]` is (B,).
+
+    Args:
+        env: from `gymnasium.make_vec`.
+        threads: how many slots are solved at once. No result depends on it.
+    """
 
     _owed: np.ndarray | float = 0.0
 

@@ -45,7 +45,12 @@ class _Node(NamedTuple):
 def exact_dsra(slot: Slot, max_nodes: int = DEFAULT_NODES) -> Solution:
     """The optimum with one user and MCS a subchannel, to 1e-8 relative.
 
-    After about `max_nodes` subproblems it returns the best allocation so far, with the bound that is proven by then.
+    Args:
+        slot: the problem, such as `env.unwrapped.slot`.
+        max_nodes: after about this many subproblems, it returns the best so far, with the bound proven by then.
+
+    Returns:
+        The allocation, its utility summed over subchannels, and a proven bound.
     """
     return branch_and_bound(problem_of(slot), checks.integer("max_nodes", max_nodes, 1, 10**9)).solution()
 

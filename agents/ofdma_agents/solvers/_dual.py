@@ -10,18 +10,32 @@ from ofdma_gym.allocation import unpack
 
 
 def csra(slot: Slot, kappa: float | None = None) -> Solution:
-    """The optimum when users may share a subchannel in time, to 1e-8 relative.
+    """Continuous scheduling and resource allocation: the optimum when users may share a subchannel in time.
 
-    With `kappa`, run the paper's Table I instead: halve the bracket of μ until it is no wider than that. The utility
-    is then within kappa × power of the optimum.
+    It is exact to 1e-8 relative. With `kappa` it runs the paper's Table I instead, which halves a bracket of the
+    price of power μ. The utility is then within kappa × power of the optimum.
+
+    Args:
+        slot: the problem, such as `env.unwrapped.slot`.
+        kappa: the width of the bracket of μ at which the paper's algorithm stops.
+
+    Returns:
+        The allocation, its utility summed over subchannels, and a proven bound.
     """
     return _solve(slot, SHARED) if kappa is None else table_one_csra(slot, kappa)
 
 
 def dsra(slot: Slot, kappa: float | None = None) -> Solution:
-    """The paper's allocation with one user and MCS a subchannel. It is near optimal, and its bound is CSRA's.
+    """Discrete scheduling and resource allocation: the paper's near-optimum with one user and MCS a subchannel.
 
-    Without `kappa`, this is the limit of Table I as kappa goes to 0.
+    Its bound is CSRA's. Without `kappa`, it is the limit of Table I as kappa goes to 0.
+
+    Args:
+        slot: the problem, such as `env.unwrapped.slot`.
+        kappa: the width of the bracket of μ at which the paper's algorithm stops.
+
+    Returns:
+        The allocation, its utility summed over subchannels, and a proven bound.
     """
     return _solve(slot, DISCRETE) if kappa is None else table_one_dsra(slot, kappa)
 
@@ -31,4 +45,5 @@ def _solve(slot: Slot, method: int) -> Solution:
     model = slot._narrowed
     parts, totals = np.zeros((1, model.mean.shape[1], 2, 4)), np.zeros((1, 3))
     solve_slots(model, np.array((slot.power,)), method, 0, 1, parts, totals)
-    return Solution(unpack(parts[0]), *totals.tolist()[0])
+    ((utility, bound, price),) = totals.tolist()
+    return Solution(unpack(parts[0]), utility, bound, price)

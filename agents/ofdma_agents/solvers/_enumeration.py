@@ -17,7 +17,16 @@ _CHUNK = 4096  # assignments a compiled call, so that Ctrl-C is heard
 
 
 def water_fill(slot: Slot, user: ArrayLike, mcs: ArrayLike) -> Solution:
-    """The best powers when subchannel n goes wholly to `user[n]` with `mcs[n]`. The bound is for that assignment."""
+    """The best powers when subchannel n goes wholly to `user[n]` with `mcs[n]`. The bound is for that assignment.
+
+    Args:
+        slot: the problem, such as `env.unwrapped.slot`.
+        user: (N,) indices from 0.
+        mcs: (N,) indices from 0.
+
+    Returns:
+        The allocation, its utility summed over subchannels, and a proven bound.
+    """
     problem = problem_of(slot, prune=False)
     n_subchannels, n_users, n_mcs = slot._shape
     users, schemes = checks.real_array("user", user, high=n_users - 1), checks.real_array("mcs", mcs, high=n_mcs - 1)
@@ -28,7 +37,14 @@ def water_fill(slot: Slot, user: ArrayLike, mcs: ArrayLike) -> Solution:
 
 
 def brute_force(slot: Slot) -> Solution:
-    """The optimum without sharing, by water-filling every assignment. It refuses a slot that would take too long."""
+    """The optimum without sharing, by water-filling every assignment. It refuses a slot that would take too long.
+
+    Args:
+        slot: the problem, such as `env.unwrapped.slot`.
+
+    Returns:
+        The allocation, its utility summed over subchannels, and a proven bound.
+    """
     _refuse_if_large(slot)
     problem = problem_of(slot, prune=False)
     n_subchannels, n_options = len(problem.starts) - 1, int(problem.starts[1])

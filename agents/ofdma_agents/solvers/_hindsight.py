@@ -23,6 +23,12 @@ class Plan:
     """A feasible plan, and a bound on all others. Both are in units of the episode's return, the sum of its rewards.
 
     Slot t is shared in time: `schedules[j][t]` is played for `fractions[j]` of it.
+
+    Attributes:
+        schedules: each has an `Allocation` for every slot.
+        fractions: one for each schedule. They add up to 1.
+        value: what the plan earns.
+        upper_bound: proven. No policy earns more.
     """
 
     schedules: tuple[tuple[Allocation, ...], ...]
@@ -32,14 +38,30 @@ class Plan:
 
 
 def budget_plan(slots: Sequence[Slot], energy: float) -> Plan:
-    """CSRA over all the slots' subchannels at once, with `energy` between them. Their own budgets play no part."""
+    """CSRA over all the slots' subchannels at once, with `energy` between them. Their own budgets play no part.
+
+    Args:
+        slots: the episode's, with one size, MCS table and utility.
+        energy: the sum of the powers that they may spend.
+
+    Returns:
+        The best plan in hindsight, and its bound.
+    """
     model = _episode(slots)
     parts, value, bound = solve_budget(model, checks.number("energy", energy, 0, MAX_MAGNITUDE))
     return Plan((tuple(map(unpack, parts)),), (1.0,), value, bound)
 
 
 def fair_plan(slots: Sequence[Slot], epsilon: float = 0.01) -> Plan:
-    """Maximise Σ ln(1 + a user's goodput per subchannel and slot ÷ ε), with each slot keeping to its own budget."""
+    """Maximise Σ ln(1 + a user's goodput per subchannel and slot ÷ ε), with each slot keeping to its own budget.
+
+    Args:
+        slots: the episode's, with one size and MCS table.
+        epsilon: ε, in bits a channel use.
+
+    Returns:
+        The best plan in hindsight, and its bound.
+    """
     model = _episode(slots)
     if model.kind != GOODPUT or (model.weights != 1).any():
         raise ValueError("a fair plan has its own objective, so its slots need the utility Goodput() with no weights")

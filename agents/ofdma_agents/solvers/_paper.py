@@ -32,7 +32,11 @@ def _point(problem: Problem, price: float) -> _Point:
 
 
 def price_range(slot: Slot) -> tuple[float, float]:
-    """The paper's μ_min and μ_max, between which the best price lies. For codes or a negative utility, μ_min is 0."""
+    """The paper's μ_min and μ_max, between which the best price lies. For codes or a negative utility, μ_min is 0.
+
+    Returns:
+        The two prices for this slot, in utility for a unit of power.
+    """
     problem = problem_of(slot, prune=False)
     slopes = option_slopes(problem, slot.power)[problem.options[OPTION_USER] >= 0]
     is_bracketed = is_concave(slot._model) and len(slopes) == problem.options.shape[1]  # with no idle option
@@ -123,6 +127,13 @@ def golden_section(slot: Slot, updates: int = 40) -> Solution:
 
     `mu_history` holds the best price so far after each update. The allocation is the choice at the last of them,
     with its powers scaled to the budget.
+
+    Args:
+        slot: the problem, such as `env.unwrapped.slot`.
+        updates: how many prices are tried.
+
+    Returns:
+        The allocation, its utility summed over subchannels, and a proven bound.
     """
     checks.integer("updates", updates, 1, _MAX_UPDATES)
     problem, (low, high) = problem_of(slot), _bracket(slot)
@@ -142,6 +153,13 @@ def subgradient(slot: Slot, updates: int = 40) -> Solution:
 
     It starts in the middle of that range. The allocation is the choice at the last price, with its powers scaled to
     the budget.
+
+    Args:
+        slot: the problem, such as `env.unwrapped.slot`.
+        updates: how many prices are tried.
+
+    Returns:
+        The allocation, its utility summed over subchannels, and a proven bound.
     """
     checks.integer("updates", updates, 1, _MAX_UPDATES)
     problem, (low, high) = problem_of(slot), _bracket(slot)
@@ -155,7 +173,11 @@ def subgradient(slot: Slot, updates: int = 40) -> Solution:
 
 
 def csra_gap_bound(slot: Slot, kappa: float) -> float:
-    """The most by which `csra(slot, kappa)` can miss the optimum: the last bracket's width × the power budget."""
+    """The most by which `csra(slot, kappa)` can miss the optimum: the last bracket's width × the power budget.
+
+    Returns:
+        A utility, summed over the slot's subchannels.
+    """
     over, under, _ = _bisect(problem_of(slot), *_bracket(slot), _checked(kappa))
     return (under.price - over.price) * slot.power
 
@@ -164,6 +186,9 @@ def dsra_gap_bound(slot: Slot) -> float:
     """The most by which `dsra(slot)` can miss the optimum: (μ* − μ_min) × the power that the cheaper choice leaves.
 
     It is 0 when CSRA shares no subchannel. It holds to the solvers' accuracy, and needs concave curves.
+
+    Returns:
+        A utility, summed over the slot's subchannels.
     """
     if not is_concave(slot._model):
         raise ValueError("the paper's DSRA bound needs a ≤ 1: for coded MCSs, use the solution's upper_bound − utility")

@@ -16,11 +16,21 @@ from ofdma_gym.kernels.plain import narrowed
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """What a solver returns for one slot.
+
+    Attributes:
+        allocation: it keeps to the budget. Its fields are (N, 2).
+        utility: its expected utility, summed over subchannels.
+        upper_bound: proven. No allocation for this solver's problem earns more.
+        mu: the price of power, in utility for a unit of it.
+        mu_history: the prices tried, in order, by the paper's step-by-step algorithms.
+    """
+
     allocation: Allocation
-    utility: float  # the allocation's expected utility, summed over subchannels
-    upper_bound: float  # proven: no allocation for this solver's problem does better
-    mu: float  # the price of power
-    mu_history: tuple[float, ...] = ()  # the prices tried, in order, by the paper's step-by-step algorithms
+    utility: float
+    upper_bound: float
+    mu: float
+    mu_history: tuple[float, ...] = ()
 
 
 class Solved(NamedTuple):

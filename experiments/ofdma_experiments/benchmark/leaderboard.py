@@ -17,8 +17,8 @@ _LEGEND = """\
 Means per subchannel and slot, on evaluation seed {evaluation_seed}. ± gives a 95% interval, over both the
 episodes and the training seeds. In the fair task, a share of the bound is a ratio of geometric means.
 
-- *Knows* is what the agent is given when it acts. *Calls* is whether it then uses a solver, only the formula for expected
-  utility, or neither.
+- *Knows* is what the agent is given when it acts. *Calls* is whether it then uses a solver, only the formula for
+  expected utility, or neither.
 - *Gap closed* runs from equal power (0%) to the bound (100%). It is left out under −100%.
 - *Lead* is over the task's best classic baseline, paired by episode. An agent is ahead if it exceeds its ±.
 - *Training* is seeds × steps, with the CPU time of the slowest run."""

@@ -26,11 +26,17 @@ _MARGIN = 1e-8  # of a bound's terms, for rounding and quadrature
 
 @dataclass(frozen=True, eq=False)
 class CellSolution:
-    """What `solve_cells` returns. The optimum lies between `utility` and `upper_bound`."""
+    """What `solve_cells` returns. The optimum lies between `utility` and `upper_bound`.
 
-    allocation: Allocation  # (C × N, 2)
-    utility: float  # the allocation's expected utility, summed over cells and subchannels
-    upper_bound: float  # proven: no allocation does better
+    Attributes:
+        allocation: it keeps to every cell's budget. Its fields are (C × N, 2).
+        utility: its expected utility, summed over cells and subchannels.
+        upper_bound: proven. No allocation earns more.
+    """
+
+    allocation: Allocation
+    utility: float
+    upper_bound: float
 
 
 def solve_cells(
@@ -43,6 +49,9 @@ def solve_cells(
         time_limit: in seconds, roughly. One round of search and one crude proof are always made.
         tolerance: how far, relatively, the proof may leave the bound above the best that the prices allow.
         max_boxes: for the proof on each subchannel. The default is 30,000, or 2 million under a time limit.
+
+    Returns:
+        The allocation, its utility and the bound.
     """
     if not isinstance(slot, CellSlot):
         raise ValueError(f"solve_cells takes a CellSlot, such as env.unwrapped.slot, got {type(slot).__name__}")

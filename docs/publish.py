@@ -1,0 +1,105 @@
+"""Bring the manual up to date with what it quotes.
+
+python docs/publish.py results FOLDER   a finished benchmark: the leaderboard, the pages' tables, the shipped policies
+python docs/publish.py tutorial         the tutorial's notebook and pictures
+"""
+
+import contextlib
+import itertools
+import json
+import re
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ofdma_agents.runs import POLICY_FILE, RUN_FILE, read_run
+from ofdma_agents.scoring.table import with_interval
+from ofdma_agents.shipped import shipped_folder
+from ofdma_experiments.benchmark.jobs import plan_jobs
+from ofdma_experiments.benchmark.leaderboard import overview, share_name
+from ofdma_experiments.benchmark.summary import Row, interval_of
+from ofdma_experiments.tables import markdown_table
+from ofdma_experiments.training.plan import plan_run
+from ofdma_gym import ENV_IDS
+
+DOCS = Path(__file__).parent
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+_LEADERBOARD_FILES = ("leaderboard.md", "results.json", "results.csv", "regret.png", "learning_curves.png")
+_TABLE = re.compile(r"(<!-- (overview|rows): (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
+_BLOCK = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
+
+
+def with_current_tables(page: str) -> str:
+    """Fill each `<!-- overview: IDs -->` or `<!-- rows: ID -->`, up to its `<!-- end -->`, from the leaderboard."""
+    rows = json.loads((DOCS / "leaderboard" / "results.json").read_text(encoding="utf-8"))["rows"]
+    tasks = {task: list(group) for task, group in itertools.groupby(rows, key=lambda row: row["task"])}
+
+    def filled(match: re.Match[str]) -> str:
+        opening, kind, names, closing = match.groups()
+        chosen = {name: tasks[name] for name in (ENV_IDS if names == "all" else names.split())}
+        return f"{opening}\n{overview(chosen)[0] if kind == 'overview' else _brief(tasks[names])}\n\n{closing}"
+
+    return _TABLE.sub(filled, page)
+
+
+def _brief(rows: list[Row]) -> str:
+    columns = ((share_name(rows[0]), ".2%"), ("lead", ".2%"))
+    body = [
+        [
+            row["agent"],
+            row["calls"],
+            *(with_interval(row[name], interval_of(row, name), style) for name, style in columns),
+        ]
+        for row in rows
+    ]
+    return markdown_table([rows[0]["task"], "calls", "of the bound", f"lead over {rows[0]['best_classic']}"], body)
+
+
+def publish_results(folder: Path) -> None:
+    for name in _LEADERBOARD_FILES:
+        shutil.copy(folder / name, DOCS / "leaderboard")
+    for page in PAGES:
+        page.write_text(with_current_tables(page.read_text(encoding="utf-8")), encoding="utf-8")
+    protocol: dict[str, Any] = dict.fromkeys(["seeds", "slots", "steps"])
+    for job in plan_jobs([], [], [], trace_keywords={}, train=True, trust_zip=False, **protocol):
+        if job.run and job.run == plan_run(job.run.env_id, {}):  # seed 0 of the ID's default learner
+            run = folder / "runs" / job.key
+            assert read_run(run).cpu_seconds is not None
+            for name in (RUN_FILE, POLICY_FILE):
+                shutil.copy(run / name, shipped_folder(job.run.env_id))
+
+
+def notebook_of(page: str) -> str:
+    """Its code draws the pictures, so the page's own copies of them are left out."""
+    cells: list[dict[str, Any]] = []
+    for index, text in enumerate(_BLOCK.split(page)):
+        cell: dict[str, Any] = {"cell_type": "code", "execution_count": None, "outputs": []}
+        if index % 2 == 0:
+            cell, text = {"cell_type": "markdown"}, re.sub(r"^!\[.*\n", "", text, flags=re.MULTILINE).strip()
+        if text:
+            cells.append(cell | {"id": f"cell-{index}", "metadata": {}, "source": text.splitlines(keepends=True)})
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    notebook = {"cells": cells, "metadata": kernel, "nbformat": 4, "nbformat_minor": 5}
+    return json.dumps(notebook, indent=1, ensure_ascii=False) + "\n"
+
+
+def publish_tutorial() -> None:
+    page, pictures = (DOCS / "tutorial.md").read_text(encoding="utf-8"), (DOCS / "figures" / "tutorial").absolute()
+    (DOCS / "tutorial.ipynb").write_text(notebook_of(page), encoding="utf-8")
+    pictures.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        exec("\n".join(_BLOCK.findall(page)), {"__name__": "__main__"})
+        for picture in Path(scratch).glob("*.png"):
+            shutil.copy(picture, pictures)
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["results", folder]:
+            publish_results(Path(folder))
+        case ["tutorial"]:
+            publish_tutorial()
+        case _:
+            sys.exit(__doc__)
