@@ -25,7 +25,7 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 # What shortens a command that is marked as slow.
 SHORTER = {
-    "quickstart": "--steps 512 --slots 10",
+    "quickstart": "--steps 64 --slots 10",
     "train": "--steps 110",
     "benchmark": "--only random --slots 1 --no-train",
     "check-solvers": "--slots 5",

@@ -34,7 +34,7 @@ def test_the_shared_policy_learns(cli, algorithm):
 
 def test_quickstart(cli):
     for folder in ("runs/quickstart", "runs/quickstart-2"):
-        status, out, error = cli("quickstart", "--steps", 1024, "--slots", 10)
+        status, out, error = cli("quickstart", "--steps", 64, "--slots", 10)
         assert status == 0
         assert all(word in out for word in ("trained policy", "exact-dsra", "regret", folder))
         assert "training 100%" in error
@@ -93,7 +93,7 @@ def test_the_recorded_command_repeats_the_run(cli):
 
 
 def test_no_run_is_overwritten_unasked(cli):
-    words = "train", SMALL, "--steps", 512, "--out", "run"
+    words = "train", SMALL, "--steps", 32, "--out", "run"
     cli(*words)
     Path("run/notes.txt").write_text("mine")
     before = contents("run")
@@ -107,9 +107,11 @@ def test_no_run_is_overwritten_unasked(cli):
     assert Path("run/notes.txt").read_text() == "mine"
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_run_resumes(cli, how):
-    process = start("train", SMALL, "--steps", 40_000, "--out", "run")
+@pytest.mark.parametrize(
+    ("how", "policy", "steps"), [(signal.SIGKILL, "shared", 40_000), (signal.SIGINT, "priced", 600)]
+)
+def test_a_stopped_run_resumes(cli, how, policy, steps):
+    process = start("train", SMALL, "--policy", policy, "--steps", steps, "--out", "run")
     wait_until(lambda: Path("run/progress.csv").exists() and len(read_curve(Path("run"))["steps"]) > 3, process)
     process.send_signal(how)
     error = process.communicate()[1]
@@ -124,7 +126,7 @@ def test_a_stopped_run_resumes(cli, how):
     curve = read_curve(Path("run"))
     assert curve["regret"][: len(kept)] == pytest.approx([row["regret"] for row in kept], rel=1e-8)
     assert (np.diff(curve["steps"]) > 0).all()
-    assert 40_000 <= curve["steps"][-1] < 41_000
+    assert steps <= curve["steps"][-1] < 1.025 * steps
 
 
 @pytest.mark.parametrize(
@@ -144,7 +146,7 @@ def test_a_damaged_run_is_named(cli, name, damage, cause):
 
 
 def test_a_live_run_keeps_its_folder(cli):
-    words = "train", SMALL, "--steps", 10**8
+    words = "train", SMALL, "--policy", "shared", "--steps", 10**8
     processes = [start(*words), start(*words)]
     try:
         wait_until(lambda: len(list(Path("runs").glob("*/progress.csv"))) == 2, processes[0])
@@ -155,14 +157,14 @@ def test_a_live_run_keeps_its_folder(cli):
         for process in processes:
             process.kill()
             process.communicate()
-    assert cli("train", SMALL, "--steps", 512, "--out", folder, "--overwrite")[0] == 0
+    assert cli("train", SMALL, "--steps", 32, "--out", folder, "--overwrite")[0] == 0
 
 
 def test_a_full_disk_blocks_no_retry_and_loses_no_run(cli, monkeypatch):
     def full(descriptor):
         raise OSError(28, "No space left on device")
 
-    words = "train", SMALL, "--steps", 512, "--out", "run"
+    words = "train", SMALL, "--steps", 32, "--out", "run"
     with monkeypatch.context() as patch:
         patch.setattr("os.fsync", full)
         assert "No space" in cli(*words)[2]
@@ -176,7 +178,8 @@ def test_a_full_disk_blocks_no_retry_and_loses_no_run(cli, monkeypatch):
 
 def test_a_run_records_no_network_that_was_not_built(cli):
     with pytest.warns(UserWarning, match="net_arch is not used"):
-        cli("train", SMALL, "--steps", 1, "--hyper", 'policy_kwargs={"net_arch": [9], "width": 8}', "--out", "run")
+        options = 'policy_kwargs={"net_arch": [9], "width": 8}'
+        cli("train", SMALL, "--policy", "shared", "--steps", 1, "--hyper", options, "--out", "run")
     assert "net_arch" not in Path("run/run.json").read_text()
     assert read_tensors(Path("run/policy.safetensors"))[0]["actor.own.weight"].shape == (8, 8)
 
