@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 
 from ofdma_agents import evaluate
 from ofdma_experiments.cli.app import app
@@ -12,7 +13,7 @@ from ofdma_experiments.cli.app import app
 SMALL = "OFDMA-SRA-Small-v0"
 
 
-@pytest.mark.parametrize("name", [command.callback.__name__.replace("_", "-") for command in app.registered_commands])
+@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
 def test_help_has_an_example(cli, name):
     status, out, _ = cli(name, "--help")
     assert status == 0

@@ -37,11 +37,17 @@ def _train(run: Run, folder: Path | str, overwrite: bool, resume: bool = False, 
 
     for trace in simulation_of(gym.make(run.env_id, **run.keywords)).traces():
         print(printable(about_trace(trace)), file=sys.stderr)
-    print(
-        printable(f"Training the {run.policy} policy with {run.algorithm}, for {run.steps:,} steps."), file=sys.stderr
-    )
+    notice = printable(f"Training the {run.policy} policy with {run.algorithm}, for {run.steps:,} steps.")
     with progress_bar("training") as progress:
-        folder = loop.train(run, folder, resume=resume, overwrite=overwrite, tensorboard=tensorboard, progress=progress)
+        folder = loop.train(
+            run,
+            folder,
+            resume=resume,
+            overwrite=overwrite,
+            tensorboard=tensorboard,
+            progress=progress,
+            on_start=lambda: print(notice, file=sys.stderr),
+        )
     curve.plot_curve(folder)
     _point_to_subchannels(run)
     return folder

@@ -38,10 +38,12 @@ def train(
     overwrite: bool = False,
     tensorboard: bool = False,
     progress: Callable[[float], None] | None = None,
+    on_start: Callable[[], None] | None = None,
 ) -> Path:
     """Train into `folder`, or if that is text, into a new one under runs/ with such a name. Returns the folder.
 
-    An earlier run in it is continued from its last checkpoint, replaced, or else an error.
+    An earlier run in it is continued from its last checkpoint, replaced, or else an error. `on_start` is called
+    once the settings and the folder have been accepted.
     """
     torch.set_num_threads(1)  # the networks are too small to gain from more, and results then depend on no core count
     with threadpool_limits(1):
@@ -54,6 +56,8 @@ def train(
             check_free(folder, overwrite or resume)
             run = dataclasses.replace(run, versions=package_versions(), cpu_seconds=None)
             _begin(run, folder, resume)
+            if on_start:
+                on_start()
             formats = [TensorBoardOutputFormat(str(folder / "tensorboard"))] if tensorboard else []
             model.set_logger(Logger(None, [*formats]))
             try:
