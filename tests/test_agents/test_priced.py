@@ -26,9 +26,8 @@ def lesson_of(log_a, received, bargain, peak=3.0):
     """For goodput at a known gain."""
     error = min(np.exp(log_a - received), 1.0)
     utility, slope = peak * (1 - error), peak * error * received * (error < 1)
-    trial = Trial(
-        None, torch.zeros(1, 1, 1), *(torch.tensor([[one]]).float() for one in (bargain, np.log(peak), received))
-    )
+    played = (torch.tensor([[one]]).float() for one in (bargain, np.log(peak), received))
+    trial = Trial(None, torch.zeros(1, 1, 1), *played, is_used=torch.tensor([[True]]))
     return lessons_from(trial, torch.tensor([[utility]]).float(), torch.tensor([[slope]]).float())
 
 
@@ -63,6 +62,13 @@ def test_it_learns_a_setting_that_no_id_has_and_saves(tmp_path):
     scores = evaluate(SMALL, agents, slots=20, max_episode_steps=2, trust_zip=True, **keywords).agents
     assert scores["live"].gap_closed > 0.9
     assert [score.utility for score in scores.values()] == pytest.approx([scores["live"].utility] * 3, rel=1e-5)
+
+
+def test_it_learns_codes_that_an_even_split_would_starve():
+    keywords = {"mcs": "nr", "snr_db": -12, "pilot_snr_db": 0, "n_subchannels": 48}
+    model = Relabel(PricedPolicy, OFDMAVecEnv(SMALL, 8, **keywords), lambda left: 1e-2 * max(left, 0), seed=0)
+    report = evaluate(SMALL, {"mine": model.learn(1200)}, slots=20, max_episode_steps=2, **keywords)
+    assert report.agents["mine"].fraction_of_bound > 0.9
 
 
 def test_it_refuses_a_reward_that_it_would_not_learn_from():

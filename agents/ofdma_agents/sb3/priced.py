@@ -24,13 +24,15 @@ _FINALISTS = 5  # options on each subchannel, for the closer price
 _ROUGH_ROUNDS, _CLOSER_ROUNDS, _LAST_ROUNDS = 6, 8, 10
 _REVISION = 3.0  # nats by which the closer price and the last may differ from the one before
 _DEARER = 1.5  # nats. The best option at a price this much higher is a finalist too, in case power runs short.
-_SHORTAGE = 3.0  # asking for too much is this many times worse than too little: a code fails under its threshold
+_SHORTAGE = 1.5  # asking for too much is this many times worse than too little: a code fails under its threshold
 _TRICKLE = 1e-7  # even splits, for a subchannel that asks for nothing
 _OPTIONS_AT_ONCE = 2**15  # subchannels × MCSs: more would not stay in a CPU's cache
 
 # In training, each subchannel's surpluses get noise of a size between these, against the slot's mean surplus.
 _NOISE = math.log(0.003), math.log(1.0)
-_TRIAL_LEVEL, _TRIAL_POWER = 0.02, 8.0  # the least level and the most power for an option that is only being tried
+_POWER_NOISE = 0.15  # nats at most, so that a code is also seen just over its threshold
+_TRIAL_LEVEL = 0.02  # the least level for an option that is only being tried
+_LOSERS_SHARE = 0.25  # of the budget, for trying options that are thought to lose
 
 
 class Options(NamedTuple):
@@ -58,6 +60,7 @@ class Trial(NamedTuple):
     bargain: torch.Tensor
     log_peak: torch.Tensor
     received: torch.Tensor  # reach × power
+    is_used: torch.Tensor
 
 
 class PricedPolicy(OwnPolicy):
@@ -136,7 +139,7 @@ class PricedPolicy(OwnPolicy):
             size = torch.empty_like(surplus[..., :1]).uniform_(*_NOISE).exp()
             typical = surplus.amax(dim=2, keepdim=True).abs().mean(dim=1, keepdim=True)
             chosen = options.picked((surplus + size * typical * torch.randn_like(surplus)).argmax(dim=2, keepdim=True))
-            is_used = torch.ones_like(chosen.log_reach)
+            is_used = self._worth_trying(chosen, price)
         else:
             leaders = options.picked(surplus.topk(min(_FINALISTS - 1, surplus.shape[2]), dim=2).indices)
             thrifty = sample.picked(self._judged(sample, price + _DEARER)[0].argmax(dim=2, keepdim=True))
@@ -147,16 +150,31 @@ class PricedPolicy(OwnPolicy):
 
         # The choices are made. What they leave over or lack is shared out by the price too.
         price = self._balanced(chosen, price, _REVISION, _LAST_ROUNDS, is_used)
-        surplus, power = self._judged(chosen, price)
+        power = self._judged(chosen, price)[1]
         if explores:
-            power = power.clamp(min=_TRIAL_LEVEL * (-chosen.log_reach).exp())
-            power = torch.where(surplus > 0, power, power.clamp(max=_TRIAL_POWER))
+            noise = _POWER_NOISE * torch.rand_like(power) * torch.randn_like(power)
+            power = power.clamp(min=_TRIAL_LEVEL * (-chosen.log_reach).exp()) * noise.exp()
         power = (power * is_used + _TRICKLE)[..., 0]
         power = power / power.mean(dim=1, keepdim=True)
         one = Options(*(field[:, :, 0] for field in chosen))
         actions = self.actions_for(one.user, one.mcs, power)
         bargain = one.log_worth + one.log_reach - price[:, 0]
-        return Trial(actions, one.traits, bargain, one.log_peak, power * one.log_reach.exp())
+        return Trial(actions, one.traits, bargain, one.log_peak, power * one.log_reach.exp(), is_used[..., 0] > 0)
+
+    def _worth_trying(self, chosen: Options, log_price: torch.Tensor) -> torch.Tensor:
+        """(B, N, 1) 1 for the subchannels that a trial uses: winners, and a few losers, as far as the budget goes.
+
+        Spread any thinner, the power would leave every code under its threshold, and that teaches little.
+        """
+        surplus, power = self._judged(chosen, log_price)
+        shares = power / power.shape[1]
+        chance = _LOSERS_SHARE / (shares * (surplus <= 0)).sum(dim=1, keepdim=True)
+        is_wanted = (surplus > 0) | (torch.rand_like(power) < chance)
+        order = (torch.rand_like(power) - is_wanted.float()).argsort(dim=1)
+        in_turn = shares.gather(1, order)
+        fits = in_turn.cumsum(dim=1) - in_turn / 2 < 1
+        fits[:, 0] = True
+        return torch.zeros_like(power).scatter(1, order, fits.float())
 
     def _own_log_weights(self, blocks: Blocks) -> torch.Tensor:
         """(B, K) what a unit of each user's utility is worth to the policy."""

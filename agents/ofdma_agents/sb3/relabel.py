@@ -15,7 +15,7 @@ from ofdma_gym import checks
 
 _REACH = 1.0  # nats by which a lesson's price may differ from the one that was played
 _CLEAR_LOSS = 0.1  # of the peak
-_STEP = 1.4  # the factor by which a lesson changes a power that was too far from its best
+_STEP = 1.1  # the factor by which a lesson changes a power that was too far from its best
 
 
 class Lessons(NamedTuple):
@@ -39,14 +39,14 @@ def lessons_from(trial: Trial, utility: torch.Tensor, slope: torch.Tensor) -> Le
     side = torch.where(is_starved, 1.0, (bargain - fitting).sign())
     surplus = earned - trial.received * (-bargain).exp()
     fields = trial.traits, bargain, surplus, (trial.received * _STEP**side).log1p(), side
-    return Lessons(*(field.flatten(0, 1) for field in fields))
+    return Lessons(*(field[trial.is_used] for field in fields))
 
 
 class Relabel(PlainAlgorithm):
     """Learn from each subchannel's utility and its slope, as if the price of power had been the one that suits them.
 
     Whatever power a subchannel was given, there is a price at which that power was the best: its marginal utility. So
-    every subchannel of every slot is an exact example of what to do at some price, and learning is a regression.
+    every subchannel that is used is an exact example of what to do at some price, and learning is a regression.
 
     Args:
         policy: `PricedPolicy`.
