@@ -91,7 +91,7 @@ class Task:
         return expected, per_subchannel(outcome.paid, self.n_subchannels)
 
     def state(self) -> dict[str, np.ndarray]:
-        """What the agent observes of the task: (B, *axes) for each of `fields`, with entries from −10 to 10."""
+        """What the agent observes: an array for each of `fields`, with the envs first and entries from −10 to 10."""
         return {}
 
     def gauges(self, index: int) -> dict[str, float]:
