@@ -32,6 +32,7 @@ _OPTIONS_AT_ONCE = 2**15  # subchannels × MCSs: more would not stay in a CPU's 
 _NOISE = math.log(0.003), math.log(1.0)
 _POWER_NOISE = 0.15  # nats at most, so that a code is also seen just over its threshold
 _TRIAL_LEVEL = 0.02  # the least level for an option that is only being tried
+_OVERDRAFT = 1.2  # budgets that the subchannels of a trial may ask for together
 _LOSERS_SHARE = 0.25  # of the budget, for trying options that are thought to lose
 
 
@@ -172,7 +173,7 @@ class PricedPolicy(OwnPolicy):
         is_wanted = (surplus > 0) | (torch.rand_like(power) < chance)
         order = (torch.rand_like(power) - is_wanted.float()).argsort(dim=1)
         in_turn = shares.gather(1, order)
-        fits = in_turn.cumsum(dim=1) - in_turn / 2 < 1
+        fits = in_turn.cumsum(dim=1) - in_turn / 2 < _OVERDRAFT
         fits[:, 0] = True
         return torch.zeros_like(power).scatter(1, order, fits.float())
 
@@ -216,6 +217,7 @@ class PricedPolicy(OwnPolicy):
         """Each option's surplus, in units of the price, and the power that it asks for."""
         surplus, level = self.network(options.embedded, options.log_worth + options.log_reach - log_price)
         power = level.clamp(0, 20).exp().sub(1) * (-options.log_reach).clamp(max=40).exp()
+        surplus = torch.where(level > 0, surplus, surplus.clamp(max=0))  # with no power, nothing is earned
         return surplus * (options.log_worth - log_price).clamp(-60, 60).exp(), power
 
     def _balanced(
