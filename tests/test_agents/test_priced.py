@@ -114,12 +114,18 @@ def test_the_fair_policy_is_ahead_of_the_gradient_rule():
         {"mcs": "nr", "n_subchannels": 20},
         {"utility": "capacity", "snr_db": -3, "sharing": True},
         {"mcs": {"a": 1, "b": [[0.5, 0.1], [0.6, 0.2], [1, 0.1], [0.3, 0.05]], "rate": [2, 4]}},
+        {"mcs": {"a": 0.2, "b": [0.5, 0.1, 0.024], "rate": [2, 4, 6]}, "snr_db": -5},
         {"weights": np.random.default_rng(0).uniform(0.8, 1.2, (6, 4, 15))},
     ],
 )
 def test_the_generalist_is_near_the_bound_in_other_settings(keywords):
     report = evaluate(SMALL, "generalist", slots=20, seed=1, max_episode_steps=2, **keywords)
     assert report.agents["generalist"].fraction_of_bound > 0.99
+
+
+def test_it_serves_only_a_few_of_many_like_subchannels_that_it_cannot_all_afford():
+    slot = Slot(RicianBelief(np.ones((64, 1)), 0.1), 8.0, MCSTable.nr())
+    assert slot.expected_utility(allocate("generalist", slot)) > 0.9 * dsra(slot).upper_bound
 
 
 @pytest.mark.parametrize("keywords", [{"snr_db": 100}, {"snr_db": -100}, {"weights": [0, 0, 0, 0]}, {"n_users": 1}])

@@ -61,6 +61,11 @@ def traits_of(
     return torch.cat([torch.stack(columns, dim=-1), kinds], dim=-1)
 
 
+def needs_no_power(traits: torch.Tensor) -> torch.Tensor:
+    """Whether an option earns something with next to no power, as it does if its MCS has a < 1."""
+    return traits[..., 2] < 0
+
+
 class OptionNetwork(nn.Module):
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()

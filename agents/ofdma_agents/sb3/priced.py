@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from ofdma_agents.sb3.option_network import HIGHEST_BARGAIN, LOWEST_BARGAIN, OptionNetwork, Table, traits_of
+from ofdma_agents.sb3.option_network import (
+    HIGHEST_BARGAIN,
+    LOWEST_BARGAIN,
+    OptionNetwork,
+    Table,
+    needs_no_power,
+    traits_of,
+)
 from ofdma_agents.sb3.own_policy import OwnPolicy, snr_and_certainty
 from ofdma_gym import checks
 from ofdma_gym.kernels.model import Model
@@ -25,6 +32,7 @@ _ROUGH_ROUNDS, _CLOSER_ROUNDS, _LAST_ROUNDS = 6, 8, 10
 _REVISION = 3.0  # nats by which the closer price and the last may differ from the one before
 _DEARER = 1.5  # nats. The best option at a price this much higher is a finalist too, in case power runs short.
 _SHORTAGE = 1.5  # asking for too much is this many times worse than too little: a code fails under its threshold
+_CROWDED = 1.5  # budgets. If the winners ask for more than this, some must go without.
 _TRICKLE = 1e-7  # even splits, for a subchannel that asks for nothing
 _OPTIONS_AT_ONCE = 2**15  # subchannels × MCSs: more would not stay in a CPU's cache
 
@@ -146,8 +154,8 @@ class PricedPolicy(OwnPolicy):
             thrifty = sample.picked(self._judged(sample, price + _DEARER)[0].argmax(dim=2, keepdim=True))
             finalists = Options(*(torch.cat(pair, dim=2) for pair in zip(leaders, thrifty, strict=True)))
             price = self._balanced(finalists, price, _REVISION, _CLOSER_ROUNDS)
-            best, index = self._judged(finalists, price)[0].max(dim=2, keepdim=True)
-            chosen, is_used = finalists.picked(index), (best > 0).float()
+            chosen = finalists.picked(self._judged(finalists, price)[0].argmax(dim=2, keepdim=True))
+            is_used = self._worth_using(chosen, price)
 
         # The choices are made. What they leave over or lack is shared out by the price too.
         price = self._balanced(chosen, price, _REVISION, _LAST_ROUNDS, is_used)
@@ -171,11 +179,15 @@ class PricedPolicy(OwnPolicy):
         shares = power / power.shape[1]
         chance = _LOSERS_SHARE / (shares * (surplus <= 0)).sum(dim=1, keepdim=True)
         is_wanted = (surplus > 0) | (torch.rand_like(power) < chance)
-        order = (torch.rand_like(power) - is_wanted.float()).argsort(dim=1)
-        in_turn = shares.gather(1, order)
-        fits = in_turn.cumsum(dim=1) - in_turn / 2 < _OVERDRAFT
-        fits[:, 0] = True
-        return torch.zeros_like(power).scatter(1, order, fits.float())
+        return _first_that_fit(shares / _OVERDRAFT, torch.rand_like(power) - is_wanted.float()).float()
+
+    def _worth_using(self, chosen: Options, log_price: torch.Tensor) -> torch.Tensor:
+        """(B, N, 1) 1 for the winners, or for the best of them if the price has left far too many."""
+        surplus, power = self._judged(chosen, log_price)
+        shares = power * (surplus > 0) / power.shape[1]
+        has_room = shares.sum(dim=1, keepdim=True) < _CROWDED
+        is_served = _first_that_fit(shares, -surplus / shares.clamp(min=_TRICKLE))
+        return ((surplus > 0) & (has_room | is_served)).float()
 
     def _own_log_weights(self, blocks: Blocks) -> torch.Tensor:
         """(B, K) what a unit of each user's utility is worth to the policy."""
@@ -217,7 +229,7 @@ class PricedPolicy(OwnPolicy):
         """Each option's surplus, in units of the price, and the power that it asks for."""
         surplus, level = self.network(options.embedded, options.log_worth + options.log_reach - log_price)
         power = level.clamp(0, 20).exp().sub(1) * (-options.log_reach).clamp(max=40).exp()
-        surplus = torch.where(level > 0, surplus, surplus.clamp(max=0))  # with no power, nothing is earned
+        surplus = torch.where((level > 0) | needs_no_power(options.traits), surplus, surplus.clamp(max=0))
         return surplus * (options.log_worth - log_price).clamp(-60, 60).exp(), power
 
     def _balanced(
@@ -238,6 +250,15 @@ class PricedPolicy(OwnPolicy):
             span /= 2
             log_price = log_price + span * miss.sign()
         return torch.where(least_harm.isinf(), log_price, nearest)
+
+
+def _first_that_fit(shares: torch.Tensor, turn: torch.Tensor) -> torch.Tensor:
+    """(B, N, 1) the subchannels, from the lowest `turn` up, whose shares add up nearest to 1. The first always fits."""
+    order = (-turn).topk(turn.shape[1], dim=1).indices
+    in_turn = shares.gather(1, order)
+    before = in_turn.cumsum(dim=1) - in_turn
+    fits = (before + in_turn / 2 < 1) | (torch.arange(turn.shape[1])[:, None] == 0)
+    return torch.zeros_like(shares).scatter(1, order, fits.float()) > 0
 
 
 def takes_table(policy: Any) -> bool:
