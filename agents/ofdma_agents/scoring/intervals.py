@@ -1,5 +1,6 @@
 """A 95% interval for a ratio of sums over episodes."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -33,11 +34,9 @@ def estimate(ratio: Ratio) -> tuple[float | None, Interval | None]:
     value, error = _with_standard_error(*terms)
     reach = stdtrit(count - 1, (1 + _LEVEL) / 2)
     if count in _RESAMPLED_SIZES and error > 0:
-        picks = np.random.default_rng(0).integers(count, size=(_RESAMPLES, count))  # the same for every agent
-        tops, bottoms = terms[:, picks[terms[1, picks].sum(axis=1) > 0]]
-        values, errors = _with_standard_error(tops, bottoms)
+        shifts, errors = _resampled(terms[0] - value * terms[1], terms[1])
         # A resample of equal episodes has no spread, so its error is kept above a small part of the sample's.
-        reach = max(reach, np.quantile(np.abs(values - value) / np.maximum(errors, error / count), _RESAMPLED_LEVEL))
+        reach = max(reach, np.quantile(np.abs(shifts) / np.maximum(errors, error / count), _RESAMPLED_LEVEL))
     return float(value), (float(value - reach * error), float(value + reach * error))
 
 
@@ -66,3 +65,22 @@ def _with_standard_error(tops: np.ndarray, bottoms: np.ndarray) -> tuple[np.ndar
     value = tops.sum(axis=-1) / total
     residuals = tops - value[..., None] * bottoms
     return value, np.sqrt((residuals**2).sum(axis=-1) * count / (count - 1)) / total
+
+
+def _resampled(residuals: np.ndarray, bottoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far each resample's ratio lies from the sample's, and its standard error as `_with_standard_error` has it."""
+    count = len(bottoms)
+    sums = _times_picked(count) @ np.stack([bottoms, residuals, residuals**2, residuals * bottoms, bottoms**2], axis=1)
+    total, excess, squares, products, bottom_squares = sums[sums[:, 0] > 0].T
+    shifts = excess / total
+    spread = np.maximum(squares - 2 * shifts * products + shifts**2 * bottom_squares, 0)
+    return shifts, np.sqrt(spread * count / (count - 1)) / total
+
+
+@functools.lru_cache(maxsize=2)
+def _times_picked(count: int) -> np.ndarray:
+    """(resamples, count) how often each episode is in each resample. It is the same for every agent and figure."""
+    times = np.zeros((_RESAMPLES, count))
+    picks = np.random.default_rng(0).integers(count, size=times.shape)
+    np.add.at(times, (np.arange(_RESAMPLES)[:, None], picks), 1)
+    return times
