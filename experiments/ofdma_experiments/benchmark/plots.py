@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, NullFormatter
 
 from ofdma_agents.scoring.scores import printable
 from ofdma_experiments.benchmark.summary import Row, interval_of
@@ -40,24 +40,26 @@ def plot_regrets(tasks: dict[str, list[Row]], path: Path) -> None:
 
 
 def plot_curves(results: Sequence[Row], path: Path) -> None:
-    """Each seed is a line. A task whose bound takes long to compute shows the utility."""
-    tasks, agents = (
-        list(dict.fromkeys(names))
-        for names in zip(*((r["scores"][0]["task"], r["agent"]) for r in results), strict=True)
-    )
-    styles = dict(
-        zip(agents, itertools.cycle(zip((BLUE, ORANGE, GREEN, RED, PURPLE, SKY), itertools.cycle(("-", "--", ":")))))
-    )
+    """Each seed is a line. A task whose bound takes long to compute shows the utility.
+
+    Runs differ a hundredfold in length, so steps are on a log scale, which leaves out step 0.
+    """
+    agents: dict[str, dict[str, int]] = {}  # by task, each agent's place in the legend
+    tasks = list(dict.fromkeys(result["scores"][0]["task"] for result in results))
+    styles = list(itertools.product(("-", "--", ":"), (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)))
     figure, panels = _panels(tasks)
     for result in results:
-        curve, (colour, dashes) = result["training"]["curve"], styles[result["agent"]]
+        task, curve = result["scores"][0]["task"], result["training"]["curve"]
+        places = agents.setdefault(task, {})
+        dashes, colour = styles[places.setdefault(result["agent"], len(places)) % len(styles)]
         label = None if result["training"]["seed"] else result["agent"]
-        panel = panels[tasks.index(result["scores"][0]["task"])]
+        panel = panels[tasks.index(task)]
         values = np.maximum(curve["regret"], 1e-12) if "regret" in curve else curve["utility"]
-        panel.plot(curve["steps"], values, dashes, color=colour, linewidth=1, label=label)
+        panel.plot(curve["steps"][1:], values[1:], dashes, color=colour, linewidth=1, label=label)
         panel.set(**{"yscale": "log", "ylabel": "regret"} if "regret" in curve else {"ylabel": "utility"})
     for panel in panels:
-        panel.set(xlabel="training steps")
+        panel.set(xlabel="training steps", xscale="log")
+        panel.xaxis.set_minor_formatter(NullFormatter())
         panel.xaxis.set_major_formatter(EngFormatter(sep=""))
         if panel.get_legend_handles_labels()[0]:
             panel.legend(fontsize=8, loc="best")
