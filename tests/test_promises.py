@@ -56,7 +56,7 @@ def test_a_version_1_results_folder_opens(cli):
     shutil.copytree(STORED / "benchmark-v1", "out")
     results = [read_result(path) for path in Path("out/jobs").iterdir()]
     page = write_leaderboard(Path("out"), results, {}, {"slots": 200, "evaluation_seed": 0})
-    row = next(line for line in page.read_text().splitlines() if line.startswith("| shared-ppo |"))
+    row = next(line for line in page.read_text().splitlines() if line.startswith("| shared-ppo "))
     assert f"| {results[0]['scores'][0]['fraction_of_bound']:.3%}" in row
 
 
