@@ -1,5 +1,6 @@
-"""Wrappers that give observations and actions their structure back. docs/environments.md has the units."""
+"""Wrappers that give observations, actions and infos a structure. docs/environments.md has the units."""
 
+import copy
 import functools
 from typing import Any
 
@@ -11,7 +12,7 @@ from ofdma_gym.simulation.actions import Actions
 from ofdma_gym.simulation.batch import Simulation
 from ofdma_gym.simulation.observations import ObservationBox
 
-__all__ = ["StructuredAction", "StructuredObservation"]
+__all__ = ["ResetInfo", "StructuredAction", "StructuredObservation"]
 
 
 class StructuredObservation(gym.wrappers.TransformObservation, gym.utils.RecordConstructorArgs):
@@ -47,3 +48,22 @@ class StructuredAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
 
     def action(self, action: Any) -> np.ndarray:
         return self._simulation.actions.from_box(structure.box_entries(self._simulation.layout, self._dict, action))
+
+
+class ResetInfo(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """`reset` gives the entries that a step's `info` has, filled with zeros. Minari needs that to record infos.
+
+    It learns them from one step of a copy of the env, so it also covers those of the wrappers inside it.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self._step_infos: dict[tuple[str, ...], dict[str, Any]] = {}  # for each value of the keyword `info`
+
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(**arguments)
+        if (asked := self.env.unwrapped.get_wrapper_attr("info")) not in self._step_infos:
+            trial = copy.deepcopy(self.env)
+            self._step_infos[asked] = trial.step(trial.action_space.sample())[4]
+        return observation, {name: np.zeros_like(entry)[()] for name, entry in self._step_infos[asked].items()} | info

@@ -29,7 +29,7 @@ SMALL = "OFDMA-SRA-Small-v0"
 PUBLIC = {
     "ofdma_gym": "Allocation CellSlot ENV_IDS MCSFit MCSTable RicianBelief SampledBelief Slot parallel_env",
     "ofdma_gym.tasks": "Outcome Task",
-    "ofdma_gym.wrappers": "StructuredAction StructuredObservation",
+    "ofdma_gym.wrappers": "ResetInfo StructuredAction StructuredObservation",
     "ofdma_agents.wrappers": "SubchannelVectorEnv WeightActions",
     "ofdma_gym.envs": "OFDMAEnv OFDMAVectorEnv",
     "ofdma_gym.utilities": "Capacity Custom Exponential Goodput Logarithmic SelfNoiseCapacity Utility",

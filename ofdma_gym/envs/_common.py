@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ofdma_gym.allocation import Allocation, pack, unpack
+from ofdma_gym.envs._spec import update_spec
 from ofdma_gym.simulation import curriculum, structure
 from ofdma_gym.simulation.batch import Simulation
 from ofdma_gym.simulation.settings import KEYWORDS
@@ -15,8 +16,11 @@ class CommonMethods:
     _simulation: Simulation
 
     def configure(self, **keywords: Any) -> None:
-        """Change keywords from the next episode on. One that would change the spaces gets a warning, and no more."""
-        curriculum.configure(self._simulation, keywords)
+        """Change keywords from the next episode on. One that would change the spaces gets a warning, and no more.
+
+        `spec` follows at once, so that `gymnasium.make(env.spec)` makes the env as it will be.
+        """
+        update_spec(self, curriculum.configure(self._simulation, keywords))
 
     def split_observation(self, observation: Any) -> dict[str, Any]:
         """`gain` (…, N, K), `variance`, `weight` and the task's fields, as views of an array or a tensor (…, size)."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from ofdma_gym.envs._common import CommonMethods
 from ofdma_gym.envs._keywords import Keywords, with_keywords
+from ofdma_gym.envs._spec import FollowedSpec
 from ofdma_gym.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from ofdma_gym.simulation.batch import make_simulation
-from ofdma_gym.simulation.curriculum import configure
 from ofdma_gym.simulation.observations import ObservationBox
 from ofdma_gym.simulation.settings import read_settings
 from ofdma_gym.slot import Slot
@@ -40,6 +40,7 @@ class OFDMAEnv(CommonMethods, gym.Env):
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    spec: Any = FollowedSpec()
 
     def __init__(self, *, render_mode: str | None = None, **keywords: Unpack[Keywords]) -> None:
         self._viewer = Viewer(render_mode)
@@ -58,7 +59,7 @@ class OFDMAEnv(CommonMethods, gym.Env):
             options: keywords to change, as `configure` takes them.
         """
         if options:
-            configure(self._simulation, options)
+            self.configure(**options)
         super().reset(seed=seed)
         self._simulation.reset([self.np_random])
         if self.render_mode == "human":

@@ -17,7 +17,6 @@ from ofdma_gym.envs._common import CommonMethods, unstacked
 from ofdma_gym.envs._keywords import Keywords, with_keywords
 from ofdma_gym.rendering.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from ofdma_gym.simulation.batch import make_simulation
-from ofdma_gym.simulation.curriculum import configure
 from ofdma_gym.simulation.observations import ObservationBox
 from ofdma_gym.simulation.settings import is_same_value, read_settings
 from ofdma_gym.slot import Slot
@@ -103,7 +102,7 @@ class OFDMAVectorEnv(CommonMethods, VectorEnv):
         if len(seeds) != self.num_envs:
             raise ValueError(f"a list of seeds needs one for each of {self.num_envs} environments, got {len(seeds)}")
         if options:
-            configure(self._simulation, options)
+            self.configure(**options)
         self._generators = [
             seeding.np_random(one)[0] if one is not None or generator is None else generator
             for one, generator in zip(seeds, self._generators, strict=True)

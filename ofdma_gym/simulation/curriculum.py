@@ -9,8 +9,8 @@ from ofdma_gym.simulation.batch import Simulation, make_simulation
 from ofdma_gym.simulation.settings import KEYWORDS, is_same_value, read_settings
 
 
-def configure(simulation: Simulation, keywords: Mapping[str, Any]) -> None:
-    """Apply, from the next episode, each keyword that leaves the spaces as they are. Warn of every other."""
+def configure(simulation: Simulation, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Apply, from the next episode, and return each change that leaves the spaces as they are. Warn of every other."""
     current = simulation.upcoming.settings.as_keywords()
     changes = {}
     for name, value in keywords.items():
@@ -23,14 +23,14 @@ def configure(simulation: Simulation, keywords: Mapping[str, Any]) -> None:
         else:
             _warn(f"{name!r} was not applied: {checks.unknown('keyword', name, list(current))}")
     if not changes:
-        return
+        return {}
     changed = _with(simulation, changes)
     if not _has_same_spaces(changed, simulation):
         refused = [name for name in changes if _changes_spaces(simulation, name, changes[name])] or list(changes)
         _warn(f"{', '.join(refused)} was not applied, since it would change the spaces: make a new env with it")
-        configure(simulation, {name: value for name, value in changes.items() if name not in refused})
-        return
+        return configure(simulation, {name: value for name, value in changes.items() if name not in refused})
     simulation.next_world = changed
+    return changes
 
 
 def _with(simulation: Simulation, changes: Mapping[str, Any]) -> Simulation:

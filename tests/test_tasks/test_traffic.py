@@ -1,5 +1,7 @@
 import itertools
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import cvxpy as cp
@@ -261,3 +263,32 @@ def test_the_frame_shows_the_queues():
     info = [env.step(env.action_space.sample())[4] for _ in range(20)][-1]
     rows = [line.split() for line in env.render().splitlines()[-8:]]
     assert [float(row[2]) for row in rows] == pytest.approx(info["queued_bits"] / 1e3, abs=0.051)
+
+
+def test_a_plan_that_no_action_can_match_is_not_called_the_optimum():
+    def action(user, mcs):
+        return lambda _: np.array([(2 * user + 1) / 4 - 1, (2 * mcs + 1) / 15 - 1, 1], np.float32)
+
+    every = {f"{user},{mcs}": action(user, mcs) for user in range(4) for mcs in range(15)}
+    sizes = {"horizon": 1, "n_subchannels": 1, "n_users": 4, "snr_db": 20}
+    report = evaluate(TRAFFIC, every, slots=1, traffic=lambda rng, duration_ms: ([0.5], [100.0]), **sizes)
+    assert report.plan == pytest.approx(4 * max(score.utility for score in report.agents.values()))
+    assert "time sharing that the env cannot play" in str(report) and "optimum" not in str(report)
+
+
+def test_the_debug_lines_of_highs_are_dropped_and_all_other_output_is_kept():
+    code = """
+import ctypes, scipy.optimize
+from concurrent.futures import ThreadPoolExecutor
+from ofdma_agents.tasks.traffic.highs import milp
+
+def noisy(number):
+    ctypes.CDLL(None).puts(b"HighsMipSolverData::transformNewIntegerFeasibleSolution tmpSolver.run();")
+    print(f"{number}\\n", end="", flush=True)
+
+scipy.optimize.milp = noisy
+list(ThreadPoolExecutor(3).map(milp, range(9)))
+print("end")
+"""
+    output = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert sorted(output.splitlines()) == [*"012345678", "end"]

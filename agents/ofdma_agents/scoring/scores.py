@@ -64,7 +64,8 @@ class Report:
         agents: each one's `Score`, by name.
         slots: how many were scored.
         episodes: how many they were in.
-        plan: what a feasible plan earns in hindsight, where that may be short of the bound.
+        plan: what a plan earns in hindsight by splitting slots in time, which the env cannot. It shows how well the
+            bound was solved. The best policy may earn less.
         notes: what a reader must know of the bound.
         traces: what was read from each measured file.
     """

@@ -92,6 +92,10 @@ def about_trace(trace: Mapping[str, Any]) -> str:
     return f"{trace['file']} was read as {sizes}" + (f": {trace['how']}." if trace.get("how") else ".")
 
 
+def about_plan(plan: float, bound: float) -> str:
+    return f"A plan with time sharing that the env cannot play earns {plan / bound:.2%} of the bound, in hindsight."
+
+
 def _leading_columns(report: "Report") -> list[_Column]:
     if report.bound is None:
         return [_UTILITY._replace(is_paired=True)]
@@ -115,7 +119,7 @@ def _about_bounds(report: "Report") -> list[str]:
     if report.bound == 0:
         lines.append("Nothing could be earned in these episodes. If traffic is sparse, score more slots.")
     if report.plan is not None and report.bound:
-        lines.append(f"The optimum is at least {report.plan:.5g}, or {report.plan / report.bound:.2%} of the bound.")
+        lines.append(about_plan(report.plan, report.bound))
     if report.episodes == 1:
         return [*lines, "Intervals need more than one episode."]
     return [*lines, f"± gives a 95% interval over {report.episodes} episodes, which all agents share."]

@@ -18,7 +18,7 @@ class Bounds(NamedTuple):
     """For each of B episodes, in units of its return."""
 
     upper: np.ndarray  # no policy earns more
-    plan: np.ndarray | None = None  # a feasible plan earns this, where the two need not meet
+    plan: np.ndarray | None = None  # a plan that splits slots in time earns this
 
 
 def replayed_slots(batch: Simulation, streams: Sequence[Streams], n_slots: int, perfect_csi: bool) -> Iterator[Model]:

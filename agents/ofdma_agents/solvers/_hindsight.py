@@ -20,9 +20,10 @@ _MAX_ROUNDS = 400
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A feasible plan, and a bound on all others. Both are in units of the episode's return, the sum of its rewards.
+    """A plan with time sharing, and a bound on all others. Both are in units of the episode's return.
 
-    Slot t is shared in time: `schedules[j][t]` is played for `fractions[j]` of it.
+    Slot t is split in time: `schedules[j][t]` is played for `fractions[j]` of it. An env plays one allocation a slot,
+    and shares a subchannel only with `sharing=True`. Where it cannot play the plan, its best policy may earn less.
 
     Attributes:
         schedules: each has an `Allocation` for every slot.
@@ -40,6 +41,8 @@ class Plan:
 def budget_plan(slots: Sequence[Slot], energy: float) -> Plan:
     """CSRA over all the slots' subchannels at once, with `energy` between them. Their own budgets play no part.
 
+    The plan has one schedule, which may share a subchannel in time. An env can play it with `sharing=True`.
+
     Args:
         slots: the episode's, with one size, MCS table and utility.
         energy: the sum of the powers that they may spend.
@@ -54,6 +57,8 @@ def budget_plan(slots: Sequence[Slot], energy: float) -> Plan:
 
 def fair_plan(slots: Sequence[Slot], epsilon: float = 0.01) -> Plan:
     """Maximise Σ ln(1 + a user's goodput per subchannel and slot ÷ ε), with each slot keeping to its own budget.
+
+    The plan splits each slot between several schedules, which an env cannot.
 
     Args:
         slots: the episode's, with one size and MCS table.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ofdma_agents.runs import write_atomically, write_json
-from ofdma_agents.scoring.table import telling_share, with_interval
+from ofdma_agents.scoring.table import about_plan, telling_share, with_interval
 from ofdma_experiments.benchmark.plots import plot_curves, plot_regrets
 from ofdma_experiments.benchmark.store import FORMAT_VERSION
 from ofdma_experiments.benchmark.summary import Row, interval_of, summarise
@@ -76,7 +76,7 @@ def overview(tasks: dict[str, list[Row]]) -> list[str]:
 def _about(row: Row) -> str:
     if row["bound"] is None:
         return f"No bound is proven. {markdown_text(row['read_as'])}".strip()
-    plan = f" A feasible plan earns {row['plan'] / row['bound']:.2%} of the bound." if row["plan"] else ""
+    plan = f" {about_plan(row['plan'], row['bound'])}" if row["plan"] else ""
     bounds = f"Bound {row['bound']:.5g}, and {row['perfect_csi_bound']:.5g} with perfect CSI."
     return f"{bounds}{plan} {markdown_text(row['read_as'])}".strip()
 

@@ -50,7 +50,7 @@ class Proof(NamedTuple):
     """In an episode's own units: bits × value."""
 
     upper: float  # no policy earns more
-    plan: float  # a feasible plan earns this
+    plan: float  # a plan earns this by splitting slots in time, which the env cannot, so the best policy may earn less
     service: np.ndarray  # (T, K) that plan's goodput
 
 

@@ -115,7 +115,7 @@ def solve_fluid(episode: Episode, gap: float = GAP, rounds: list[Round] | None =
 
 
 def service_of(fractions: np.ndarray, slots: np.ndarray, schedules: np.ndarray, n_slots: int) -> np.ndarray:
-    """(T, K) goodput. The fractions are scaled to fill each slot exactly, so the plan is feasible whatever they are."""
+    """(T, K) goodput. The fractions are scaled to fill each slot exactly, whatever the solver's tolerances."""
     filled = np.bincount(slots, fractions, n_slots)
     service = np.zeros((n_slots, schedules.shape[1]))
     np.add.at(service, slots, schedules * (fractions / np.maximum(filled[slots], 1e-300))[:, None])

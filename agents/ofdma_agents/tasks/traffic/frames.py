@@ -9,6 +9,7 @@ import numpy as np
 
 from ofdma_agents.tasks.traffic.episode import Episode, Proof
 from ofdma_agents.tasks.traffic.fluid import GAP, ROUNDING, TINY_CELLS, Round, cheapest, sell, service_of, solve_fluid
+from ofdma_agents.tasks.traffic.highs import milp
 
 MOST_PACKETS = 200  # with more, packets are so small that finishing them costs little, and the bound for bits is used
 _ATTEMPTS, _TINY_ATTEMPTS = 3, 50  # at a set of packets
@@ -62,7 +63,7 @@ class _Cuts:
         self.best_set = np.ones(len(episode.size), bool)
 
     def bound(self, rounds: list[Round]) -> float:
-        from scipy.optimize import Bounds, LinearConstraint, milp
+        from scipy.optimize import Bounds, LinearConstraint
 
         worth, bound = self._episode.worth, np.inf
         unit = worth.max() / _UNITS
@@ -103,7 +104,7 @@ class _Cuts:
 def _best_plan(episode: Episode, rounds: list[Round]) -> np.ndarray:
     """(T, K) goodput that finishes the best set of packets, sharing each slot among the schedules found so far."""
     from scipy import sparse
-    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.optimize import Bounds, LinearConstraint
 
     (n_slots, n_users), n_packets = episode.shape, len(episode.size)
     offers = np.unique(
