@@ -1,5 +1,6 @@
 """The world: MCS tables, beliefs, utilities, slots and the Gymnasium environments. Importing it registers the IDs."""
 
+from ofdma_gym import nr as nr
 from ofdma_gym import old_paths, registry
 from ofdma_gym._beliefs import RicianBelief, SampledBelief
 from ofdma_gym._mcs import MCSFit, MCSTable

@@ -1,0 +1,112 @@
+"""The blocks of B slots, each with N groups and K users.
+
+An allocation is `user` (B, N), with −1 for an idle group, and `mcs` (B, K), with 0 to 25 for MCS 3 to 28. SINRs are
+linear, and `sinr` (B, N, S) holds S draws of the SINR that each group's own user has there.
+"""
+
+import math
+
+import numpy as np
+
+from ofdma_gym.kernels.jit import hot, kernel
+from ofdma_gym.nr.block import block_size, block_success, effective_db
+from ofdma_gym.nr.carrier import ELEMENTS_PER_BLOCK, Carrier
+from ofdma_gym.nr.tables import BETA, N_MCS
+
+
+def block_bits(carrier: Carrier, user: np.ndarray, mcs: np.ndarray) -> np.ndarray:
+    """The size of each user's block, (B, K). It is 0 for a user with no group."""
+    return _block_bits(carrier.group_blocks, indices(user), indices(mcs))
+
+
+def success(carrier: Carrier, user: np.ndarray, mcs: np.ndarray, sinr: np.ndarray) -> np.ndarray:
+    """The chance that each user's block is decoded, (B, K), as a mean over the draws, or 0 if it has no group."""
+    return _success(carrier.group_blocks, indices(user), indices(mcs), reals(sinr))
+
+
+def best_mcs(carrier: Carrier, user: np.ndarray, sinr: np.ndarray, n_users: int) -> np.ndarray:
+    """The MCS with the most expected bits on each user's groups, (B, K). It is 0 for a user with no group."""
+    each = (np.full((len(user), n_users), mcs) for mcs in range(N_MCS))
+    return np.argmax([block_bits(carrier, user, mcs) * success(carrier, user, mcs, sinr) for mcs in each], axis=0)
+
+
+def scheduled(sinr: np.ndarray, user: np.ndarray) -> np.ndarray:
+    """From all users' SINRs, (B, N, K) or (B, N, K, S), those of each group's own user, (B, N, S)."""
+    slots, groups = user.shape
+    return sinr[np.arange(slots)[:, None], np.arange(groups), user].reshape(slots, groups, -1)
+
+
+def indices(array: np.ndarray) -> np.ndarray:
+    """The one type of index that the kernels are compiled for."""
+    return np.ascontiguousarray(array).astype(np.int64, casting="same_kind", copy=False)
+
+
+def reals(array: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(array).astype(np.float64, casting="same_kind", copy=False)
+
+
+@hot
+def blocks_of(group_blocks: np.ndarray, user: np.ndarray, k: int) -> int:
+    """The resource blocks that user k has in one slot."""
+    total = 0
+    for n in range(len(user)):
+        if user[n] == k:
+            total += group_blocks[n]
+    return total
+
+
+@hot
+def check_users(group_blocks: np.ndarray, user: np.ndarray, n_slots: int, n_users: int) -> None:
+    if user.shape[0] != n_slots or user.shape[1] != len(group_blocks):
+        raise ValueError("user must have a row for each slot, and a column for each of the carrier's groups")
+    for b in range(n_slots):
+        for n in range(len(group_blocks)):
+            if not -1 <= user[b, n] < n_users:
+                raise ValueError("each group's user must be a user's index, or -1 for none")
+
+
+@hot
+def _size(mcs: int, blocks: int) -> tuple[int, int, int]:
+    if not 0 <= mcs < N_MCS:
+        raise ValueError("a scheduled user's mcs must be from 0 to 25, which stand for MCS 3 to 28")
+    return block_size(mcs, ELEMENTS_PER_BLOCK * blocks)
+
+
+@kernel
+def _block_bits(group_blocks: np.ndarray, user: np.ndarray, mcs: np.ndarray) -> np.ndarray:
+    n_slots, n_users = mcs.shape
+    check_users(group_blocks, user, n_slots, n_users)
+    bits = np.zeros(mcs.shape, np.int64)
+    for b in range(n_slots):
+        for k in range(n_users):
+            blocks = blocks_of(group_blocks, user[b], k)
+            if blocks > 0:
+                bits[b, k] = _size(mcs[b, k], blocks)[0]
+    return bits
+
+
+@kernel
+def _success(group_blocks: np.ndarray, user: np.ndarray, mcs: np.ndarray, sinr: np.ndarray) -> np.ndarray:
+    (n_slots, n_users), n_draws = mcs.shape, sinr.shape[2]
+    check_users(group_blocks, user, n_slots, n_users)
+    if sinr.shape[:2] != user.shape or n_draws == 0:
+        raise ValueError("sinr must hold at least one draw for each slot and group")
+    chance, mean_exponential = np.zeros(mcs.shape), np.zeros(n_draws)
+    for b in range(n_slots):
+        for k in range(n_users):
+            m, blocks = mcs[b, k], blocks_of(group_blocks, user[b], k)
+            if blocks == 0:
+                continue
+            _, code_blocks, code_block_bits = _size(m, blocks)
+            for n in range(len(group_blocks)):
+                if user[b, n] == k:
+                    share, slope = group_blocks[n] / blocks, -1 / BETA[m]
+                    for s in range(n_draws):
+                        if not sinr[b, n, s] >= 0:
+                            raise ValueError("sinr must be linear, and neither negative nor NaN")
+                        mean_exponential[s] += share * math.exp(slope * sinr[b, n, s])
+            for s in range(n_draws):
+                chance[b, k] += block_success(m, code_blocks, code_block_bits, effective_db(m, mean_exponential[s]))
+                mean_exponential[s] = 0.0
+            chance[b, k] /= n_draws
+    return chance

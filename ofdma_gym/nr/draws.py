@@ -1,0 +1,118 @@
+"""Draws of the SINRs |h|² under a joint Gaussian belief, h = centre + basis @ (deviation·z), with z ~ CN(0, I).
+
+An episode has 128 Sobol points with a random digital shift, so each is uniform, and a mean over them is unbiased. Two
+coordinates give a mode's modulus and angle. Each slot then turns each user's modes by phases of its own, which leaves
+z's law as it is. They are a hash of the seed, the slot, the user and the mode, so no draw depends on which others
+are made.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ofdma_gym.kernels.jit import hot, kernel
+from ofdma_gym.nr.batch import indices, reals
+
+N_DRAWS = 128
+_BITS = 52  # of a point's coordinate
+
+
+@functools.cache
+def _sobol_points(n_modes: int) -> np.ndarray:
+    """(L, 2, S), as whole numbers of `_BITS` bits."""
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(2 * n_modes, scramble=False).random(N_DRAWS)
+    return (points.T * 2.0**_BITS).astype(np.int64).reshape(n_modes, 2, N_DRAWS)
+
+
+class BeliefDraws:
+    """The draws of B episodes, each with a seed of its own, for beliefs with L modes a user. It never changes."""
+
+    def __init__(self, seeds: Sequence[int | np.random.SeedSequence | np.random.Generator], n_modes: int) -> None:
+        generators = [np.random.default_rng(seed) for seed in seeds]
+        self._keys = np.array([generator.integers(2**64, dtype=np.uint64) for generator in generators])
+        shifts = np.array([generator.integers(2**_BITS, size=(n_modes, 2, 1)) for generator in generators])
+        uniform = ((_sobol_points(n_modes) ^ shifts) + 0.5) / 2.0**_BITS
+        modulus, angle = np.sqrt(-np.log(uniform[:, :, 0])), 2 * np.pi * uniform[:, :, 1]
+        self._points = np.stack([modulus * np.cos(angle), modulus * np.sin(angle)], axis=2)  # (B, L, 2, S)
+
+    def sinr(
+        self,
+        slot: int | np.ndarray,
+        centre: np.ndarray,
+        deviation: np.ndarray,
+        basis: np.ndarray | None = None,
+        user: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """(B, N, K, S), or with an allocation's `user` (B, N) only its own part of those numbers, as (B, N, S).
+
+        `slot` is one number or (B,), `centre` is (B, N, K), and `deviation` is (B|1, L, K|1). `basis` is (N, L) or
+        (K, N, L), or None for the identity. An idle group's draws are 0.
+        """
+        (n_slots, n_groups, n_users), n_modes = centre.shape, self._points.shape[1]
+        if basis is None:
+            basis = np.eye(n_groups)
+        if n_slots != len(self._keys):
+            raise ValueError(f"there are seeds for {len(self._keys)} episodes, but centre has {n_slots}")
+        if basis.shape not in ((n_groups, n_modes), (n_users, n_groups, n_modes)):
+            raise ValueError(f"basis must map {n_modes} modes to {n_groups} groups, but its shape is {basis.shape}")
+        if user is not None and user.shape != (n_slots, n_groups):
+            raise ValueError(f"user must have the shape {(n_slots, n_groups)}, got {user.shape}")
+        wanted = np.full(centre.shape, np.arange(n_users)) if user is None else user[..., None]
+        draws = _draw(
+            self._points,
+            self._keys,
+            indices(np.full(n_slots, slot)),
+            np.ascontiguousarray(centre, np.complex128),
+            reals(np.full((n_slots, n_modes, n_users), deviation)),
+            np.ascontiguousarray(basis, np.complex128).reshape(-1, n_groups, n_modes),
+            indices(wanted),
+        )
+        return draws if user is None else draws[:, :, 0]
+
+
+@hot
+def _mixed(key: np.uint64, counter: int) -> np.uint64:
+    """That output of a SplitMix64 generator whose seed is `key`."""
+    x = key + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@kernel
+def _draw(
+    points: np.ndarray,
+    keys: np.ndarray,
+    slot: np.ndarray,
+    centre: np.ndarray,
+    deviation: np.ndarray,
+    basis: np.ndarray,
+    wanted: np.ndarray,
+) -> np.ndarray:
+    """(B, N, J, S), for the J users that `wanted` names in each group."""
+    n_slots, n_groups, n_wanted = wanted.shape
+    sinr = np.zeros((n_slots, n_groups, n_wanted, N_DRAWS))
+    real, imaginary = np.zeros(N_DRAWS), np.zeros(N_DRAWS)
+    for b, n, j in np.ndindex((n_slots, n_groups, n_wanted)):
+        k = int(wanted[b, n, j])
+        if not -1 <= k < centre.shape[2]:
+            raise ValueError("each group's user must be a user's index, or -1 for none")
+        if k < 0:
+            continue
+        key = _mixed(_mixed(keys[b], slot[b]), k)
+        real[:], imaginary[:] = centre[b, n, k].real, centre[b, n, k].imag
+        for mode in range(points.shape[1]):
+            scale = basis[k if len(basis) > 1 else 0, n, mode] * deviation[b, mode, k]
+            if scale != 0:
+                phase = 2 * math.pi / 2.0**64 * float(_mixed(key, mode))
+                scale *= complex(math.cos(phase), math.sin(phase))
+                for s in range(N_DRAWS):
+                    real[s] += scale.real * points[b, mode, 0, s] - scale.imag * points[b, mode, 1, s]
+                    imaginary[s] += scale.real * points[b, mode, 1, s] + scale.imag * points[b, mode, 0, s]
+        for s in range(N_DRAWS):
+            sinr[b, n, j, s] = real[s] * real[s] + imaginary[s] * imaginary[s]
+    return sinr
