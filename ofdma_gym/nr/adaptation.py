@@ -46,7 +46,8 @@ class CQIReports:
     def __init__(self, carrier: Carrier) -> None:
         self._group_blocks = carrier.group_blocks.copy()
         known = _thresholds(carrier.resource_blocks, _CQI_TARGET)[1][:, CQI_MCS - FIRST_MCS]
-        extended = known[:, :1] * (known[:, 1:2] / known[:, :1]) ** np.arange(-_LOW_CQIS, 0)
+        step = (known[:, -2:-1] / known[:, :1]) ** (1 / (len(CQI_MCS) - 2))  # the mean one, from CQI 4 to 14
+        extended = known[:, :1] * step ** np.arange(-_LOW_CQIS, 0)
         self._needed = np.ascontiguousarray(np.hstack([extended, known]))
         self.wideband_db = 10 * np.log10(self._needed[-1])
         self.subband_db = 10 * np.log10(self._needed[self._group_blocks])

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from ofdma_agents.solvers.blocks import envelopes, oracle
+from ofdma_agents.solvers.blocks import envelopes, oracle, sets
 from ofdma_gym.nr import batch
 from ofdma_gym.nr.carrier import Carrier
 from ofdma_gym.nr.draws import BeliefDraws
@@ -62,9 +62,9 @@ def test_the_bound_is_just_above_enumeration(carrier, n_draws, snr_db):
     sinr = stale_draws(carrier, 6, 3, snr_db=snr_db)[..., :n_draws]
     tables = [bits_on_every_set(carrier, one) for one in sinr]
     users = np.array(list(itertools.product(range(-1, 3), repeat=carrier.n_groups)))
-    sets = (users[:, None] == np.arange(3)[:, None]) @ (1 << np.arange(carrier.n_groups))
+    masks = (users[:, None] == np.arange(3)[:, None]) @ (1 << np.arange(carrier.n_groups))
     for weights in some_weights(3):
-        best = np.array([np.max(table[np.arange(3), sets] @ weights) for table in tables])
+        best = np.array([np.max(table[np.arange(3), masks] @ weights) for table in tables])
         solved, found = oracle.solve(carrier, sinr, weights), oracle.search(carrier, sinr, weights)
         assert np.all(solved.bound >= best)
         assert np.all(np.maximum(solved.value, found.value) <= best * (1 + 1e-12))
@@ -94,6 +94,15 @@ def test_each_envelope_is_above_the_link_at_every_sinr(carrier):
             floor, intercept, slope = tables.ramp[row, m]
             assert np.all(chance <= staircase * (1 + 2.0**-23))
             assert np.all(staircase <= np.clip(intercept - slope * e, floor, 1))
+
+
+@pytest.mark.parametrize("carrier", [Carrier.of_blocks(13), Carrier(51, 1, 8)])
+def test_every_set_has_a_bound_above_its_bits(carrier):
+    tables = envelopes.envelopes_of(carrier)
+    for sinr in stale_draws(carrier, 2, 6, snr_db=(-5, 25))[..., :32]:
+        channel = envelopes.channel_of(tables, sinr.astype(np.float32))
+        bounds = sets.ramp_table(tables, channel, np.ones(6)) * envelopes.summing_margin(32)
+        assert np.all(bounds >= bits_on_every_set(carrier, sinr))
 
 
 def test_exponentials_err_downward_but_for_rounding():

@@ -145,7 +145,8 @@ def test_each_cqi_starts_at_its_threshold():
     for shift, expected in ((1e-6, np.arange(16)), (-1e-6, np.maximum(np.arange(16) - 1, 0))):
         flat = np.full((1, 13, 16), 10 ** ((reports.wideband_db + shift) / 10))
         assert reports.report(flat)[0][0].tolist() == expected.tolist()
-    assert np.ptp(np.diff(reports.wideband_db[:6])) < 1e-9
+    assert np.ptp(np.diff(reports.wideband_db[:5])) < 1e-9
+    assert np.all(np.isfinite(CQIReports(Carrier.of_blocks(275)).wideband_db[:15]))
     assert transport_block(15, 432, reports.subband_db[12, 9]).error_rate == pytest.approx(0.1)
 
 

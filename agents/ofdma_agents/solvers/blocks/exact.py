@@ -1,6 +1,6 @@
 """The greatest weighted sum of the staircases' values over all allocations, which bounds that of the expected bits.
 
-A set of groups is a bit mask. With a price λ ≥ 0 on each group, let a user's surplus on a set be its weighted bits less
+With a price λ ≥ 0 on each group, let a user's surplus on a set be its weighted bits less
 the set's price, and its regret be its greatest surplus less that. For every allocation,
 
     worth = dual − Σ regrets − the price of the idle groups,   where dual = Σ λ + Σ greatest surpluses.
@@ -14,76 +14,14 @@ import math
 
 import numpy as np
 
-from ofdma_agents.solvers.blocks.envelopes import Channel, Envelopes, ramp_mean, set_bits
+from ofdma_agents.solvers.blocks.envelopes import Channel, Envelopes
+from ofdma_agents.solvers.blocks.sets import fill_set_sums, tight_bits
 from ofdma_gym.kernels.jit import hot, inner, kernel
-from ofdma_gym.nr.tables import N_MCS
 
 _PRICE_ROUNDS = 40
 _PATIENCE = 3  # rounds without a lower dual value, after which the steps are halved
 _CLOSE_ENOUGH = 3e-3  # a duality gap that leaves the dynamic programme less work than more rounds would be
 _DOUBLE_ROUNDING = 1e-11  # of the dual value, which no term of a sum here exceeds by much
-
-
-@hot
-def _fill_set_sums(values: np.ndarray, sums: np.ndarray) -> None:
-    """The sum of `values` over each set. `sums[0]` must be 0."""
-    for n in range(len(values)):
-        without, with_it = sums[: 1 << n], sums[1 << n : 2 << n]
-        for mask in range(1 << n):
-            with_it[mask] = without[mask] + values[n]
-
-
-@hot
-def _fill_set_rows(rows: np.ndarray, sums: np.ndarray) -> None:
-    """Like `_fill_set_sums`, for a row of draws in place of each value."""
-    for n in range(len(rows)):
-        for mask in range(1 << n):
-            without, with_it, row = sums[mask], sums[(1 << n) + mask], rows[n]
-            for s in range(len(row)):
-                with_it[s] = without[s] + row[s]
-
-
-@hot
-def _raise_to_ramps(
-    envelopes: Envelopes, m: int, ceiling: float, low: np.ndarray, high: np.ndarray, blocks: np.ndarray, out: np.ndarray
-) -> None:
-    for upper in range(len(high)):
-        for lower in range(1 if upper == 0 else 0, len(low)):
-            mask = upper * len(low) + lower
-            row = envelopes.row[blocks[mask]]
-            bits = envelopes.bits[row, m]
-            if bits * ceiling > out[mask]:
-                floor, intercept = envelopes.ramp[row, m, 0], envelopes.ramp[row, m, 1]
-                slope = envelopes.ramp[row, m, 2] / np.float32(blocks[mask])
-                chance = min(ramp_mean(low[lower], high[upper], floor, intercept, slope), ceiling)
-                out[mask] = max(out[mask], bits * chance)
-
-
-@kernel
-def ramp_table(envelopes: Envelopes, channel: Channel, weights: np.ndarray) -> np.ndarray:
-    """The ramps' bound on each user's bits on each set, (K, 2^N). A set's e is the sum of its two halves'."""
-    n_users, _, n_groups, n_draws = channel.terms.shape
-    half = n_groups // 2
-    low, high = np.zeros((1 << half, n_draws), np.float32), np.zeros((1 << (n_groups - half), n_draws), np.float32)
-    table, blocks = np.zeros((n_users, 1 << n_groups)), np.zeros(1 << n_groups, np.int64)
-    _fill_set_sums(envelopes.group_blocks, blocks)
-    for k in range(n_users):
-        for m in range(N_MCS - 1, -1, -1):
-            if weights[k] > 0 and channel.ceiling[k, m] > 0:
-                _fill_set_rows(channel.terms[k, m, :half], low)
-                _fill_set_rows(channel.terms[k, m, half:], high)
-                _raise_to_ramps(envelopes, m, channel.ceiling[k, m], low, high, blocks, table[k])
-    return table
-
-
-@hot
-def _tight_bits(envelopes: Envelopes, channel: Channel, k: int, mask: int) -> float:
-    n_members = 0
-    for n in range(len(channel.members)):
-        if mask >> n & 1:
-            channel.members[n_members] = n
-            n_members += 1
-    return set_bits(envelopes, channel, k, n_members)
 
 
 @hot
@@ -103,7 +41,7 @@ def _tighten(
     for mask in range(len(bits)):
         if weight * bits[mask] - cost[mask] >= greatest - margin:
             if not is_tight[mask]:
-                bits[mask], is_tight[mask] = _tight_bits(envelopes, channel, k, mask), True
+                bits[mask], is_tight[mask] = tight_bits(envelopes, channel, k, mask), True
             if weight * bits[mask] - cost[mask] > greatest:
                 best, greatest = mask, weight * bits[mask] - cost[mask]
     return best
@@ -161,12 +99,12 @@ def maximise(
                 n_shared += other == user[n]
             prices[n] = worth[user[n]] / n_shared
     for k in range(n_users):
-        table[k, choice[k]], is_tight[k, choice[k]] = _tight_bits(envelopes, channel, k, choice[k]), True
+        table[k, choice[k]], is_tight[k, choice[k]] = tight_bits(envelopes, channel, k, choice[k]), True
 
     # Subgradient steps of Polyak's length lower the dual value.
     dual, length, stalled = math.inf, 1.0, 0
     for _ in range(_PRICE_ROUNDS):
-        _fill_set_sums(prices, cost)
+        fill_set_sums(prices, cost)
         value, excess[:] = cost[-1], -1.0
         for k in range(n_users):
             choice[k] = _tighten(envelopes, channel, k, weights[k], table[k], is_tight[k], cost, choice[k], 0.0)
@@ -186,7 +124,7 @@ def maximise(
         for n in range(n_groups):
             prices[n] = max(prices[n] + length * (value - known) / norm * excess[n], 0.0)
 
-    _fill_set_sums(best_prices, cost)
+    fill_set_sums(best_prices, cost)
     allowance, dual = max(dual - known, 0.0), cost[-1]
     for k in range(n_users):
         best = _tighten(envelopes, channel, k, weights[k], table[k], is_tight[k], cost, choice[k], allowance)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofdma_agents.solvers.blocks.envelopes import channel_of, envelopes_of, summing_margin
-from ofdma_agents.solvers.blocks.exact import maximise, ramp_table
+from ofdma_agents.solvers.blocks.exact import maximise
 from ofdma_agents.solvers.blocks.local import improve
+from ofdma_agents.solvers.blocks.sets import ramp_table
 from ofdma_gym import checks
 from ofdma_gym.nr import batch
 from ofdma_gym.nr.carrier import Carrier
