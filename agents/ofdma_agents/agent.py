@@ -56,7 +56,10 @@ class Agent(abc.ABC):
             raise ValueError("predict takes the observation alone, not the (observation, info) that reset returns")
         observations, size = np.asarray(observation, np.float32), self._layout.size
         if observations.ndim not in (1, 2) or observations.shape[-1] != size or observations.size == 0:
-            raise ValueError(f"the observation must have shape ({size},) or (batch, {size}), got {observations.shape}")
+            hint = ". Of a parallel env, pass env.state()" if "interference" in self._layout.field_shapes else ""
+            raise ValueError(
+                f"the observation must have shape ({size},) or (batch, {size}), got {observations.shape}{hint}"
+            )
         if not -OBSERVATION_LIMIT <= observations.min() <= observations.max() <= OBSERVATION_LIMIT:
             raise ValueError("the observation holds NaN, or lies outside the observation space")
         return observations.reshape(-1, size), observations.ndim == 1

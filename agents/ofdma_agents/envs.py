@@ -1,11 +1,15 @@
 """Make an environment from a user's words, and find the simulation inside one that is made."""
 
-from collections.abc import Mapping
+import contextlib
+import copy
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import gymnasium as gym
 
 from ofdma_gym import ENV_IDS, checks
+from ofdma_gym.envs import OFDMAEnv
+from ofdma_gym.rendering.viewer import Viewer
 from ofdma_gym.simulation.batch import Simulation
 
 # These change no seed, observation or action. They are known by name, since one of them needs Stable-Baselines3.
@@ -18,6 +22,7 @@ _PASSIVE_WRAPPERS = {
         "RecordVideo",
         "Autoreset",
     ),
+    "pettingzoo": ("aec_to_parallel_wrapper", "parallel_to_aec_wrapper", "OrderEnforcingWrapper"),
     "stable_baselines3": ("Monitor",),
     "ofdma_agents": ("RecordRegret",),
 }
@@ -35,8 +40,14 @@ def scoring_env(env_id: str, keywords: Mapping[str, Any]) -> gym.Env:
 
 
 def is_parallel(env: Any) -> bool:
-    """Whether it is what `parallel_env` returns. It is known by name, since its class needs PettingZoo."""
-    return (type(env).__module__, type(env).__name__) == ("ofdma_gym.envs._parallel", "CellsParallelEnv")
+    """Whether it is what `parallel_env` returns, under any wrappers. Its class needs PettingZoo, so it goes by name."""
+    kind = type(env.unwrapped if hasattr(type(env), "unwrapped") else env)
+    return (kind.__module__, kind.__name__) == ("ofdma_gym.envs._parallel", "CellsParallelEnv")
+
+
+def has_ended(*flags: Any) -> bool:
+    """From a step's `terminated` and `truncated`, which in a parallel env are dicts."""
+    return any(any(flag.values()) if isinstance(flag, Mapping) else flag for flag in flags)
 
 
 def base_of(env: Any) -> Any:
@@ -59,12 +70,46 @@ def simulation_of(env: Any) -> Simulation:
     return base_of(env)._simulation
 
 
-def wrappers_of(env: Any) -> list[gym.Wrapper]:
-    """Those of a single environment, outermost first."""
-    return [env, *wrappers_of(env.env)] if isinstance(env, gym.Wrapper) else []
+def spare_of(env: Any) -> OFDMAEnv:
+    """A bare single environment with the settings of `env`, which can be played without disturbing it."""
+    base, simulation = base_of(env), simulation_of(env).upcoming
+    if isinstance(base, OFDMAEnv):
+        spare = copy.copy(base)
+    else:
+        spare = OFDMAEnv.__new__(OFDMAEnv)
+        spare.observation_space, spare.action_space = base.single_observation_space, base.single_action_space
+    mode = None if spare.render_mode == "human" else spare.render_mode
+    vars(spare).update(_simulation=simulation.resized(1), _viewer=Viewer(mode), render_mode=mode)
+    return spare
 
 
-def acting_wrappers(env: Any) -> list[gym.Wrapper]:
+def wrappers_of(env: Any) -> list[Any]:
+    """Those of a single or a parallel environment, outermost first."""
+    if isinstance(env, gym.Wrapper):
+        return [env, *wrappers_of(env.env)]
+    if not is_parallel(env):
+        return []
+    if env is env.unwrapped:
+        return wrappers_of(env.central)
+    return [env, *wrappers_of(vars(env).get("aec_env") or vars(env).get("env") or env.unwrapped)]
+
+
+@contextlib.contextmanager
+def frozen(env: Any) -> Iterator[None]:
+    """While this lasts, no wrapper's running statistics learn."""
+    learning = [
+        one for one in wrappers_of(env) if getattr(type(one), "update_running_mean", None) and one.update_running_mean
+    ]
+    for wrapper in learning:
+        wrapper.update_running_mean = False
+    try:
+        yield
+    finally:
+        for wrapper in learning:
+            wrapper.update_running_mean = True
+
+
+def acting_wrappers(env: Any) -> list[Any]:
     """The wrappers that may change what is played."""
     return [
         wrapper

@@ -16,6 +16,7 @@ from ofdma_agents.envs import is_parallel, simulation_of
 from ofdma_agents.extras import require_training
 from ofdma_agents.shipped import SHIPPED, shipped_for
 from ofdma_agents.subchannels.agent import SubchannelAgent
+from ofdma_agents.subchannels.formats import SubchannelBox
 from ofdma_agents.tasks import built_in_scorings, scoring_of
 from ofdma_gym import checks
 from ofdma_gym.importing import imported
@@ -59,7 +60,7 @@ def make_agent(
 
     Args:
         name: one of `AGENT_NAMES`, a run folder, `module:callable`, or a Stable-Baselines3 .zip.
-        env: a single or vector environment.
+        env: a single, vector or parallel environment.
         seed: for the agents that draw at random.
         threads: how many slots of a batch an oracle solves at once. Its actions do not depend on this.
         trust_zip: allow a .zip, or a run folder that names a module of its own. Loading either can run any code.
@@ -86,7 +87,7 @@ def make_agent(
         require_training("a Stable-Baselines3 .zip")
         from ofdma_agents.sb3.zips import load_zip
 
-        return load_zip(path, env.central if is_parallel(env) else env)
+        return load_zip(path, env)
     if isinstance(name, str) and ":" in name:
         if not all(part.isidentifier() for part in name.replace(":", ".", 1).split(".")):
             raise ValueError(f"{name!r} is no run folder, and not of the form module:callable, such as my_agent:act")
@@ -101,27 +102,40 @@ def adopt(candidate: Any, env: Any) -> Predictor:
 
     A factory is a class, or a function that takes no argument or whose first is named `env`.
     """
+    if isinstance(candidate, SubchannelAgent) and isinstance(_space_of(candidate.model), SubchannelBox):
+        candidate = candidate.model if _is_from_sb3(candidate.model) else candidate
     if is_parallel(env) and not isinstance(candidate, Agent | EachCell):
-        return EachCell(env.central, candidate, lambda one: _adopt_for_cell(one, env))
-    candidate = _made(candidate, env)
-    if isinstance(getattr(candidate, "observation_space", None), CellBox):
-        return EachCell(env, candidate, lambda one: _adopt_for_cell(one, env))
-    if isinstance(candidate, SubchannelAgent):
-        return candidate.for_env(env)
-    if _is_from_sb3(candidate):
+        return _for_cells(candidate, env)
+    made = _made(candidate, env)
+    if isinstance(made, SubchannelAgent):
+        return made.for_env(env)
+    if _is_from_sb3(made):
         from ofdma_agents.sb3.models import as_trained
 
-        return as_trained(candidate, env)
-    return _with_predict(candidate, getattr(env, "single_observation_space", None) or env.observation_space)
+        return as_trained(made, env)
+    if isinstance(_space_of(made), CellBox):
+        return _for_cells(candidate, env)
+    return _with_predict(made, getattr(env, "single_observation_space", None) or env.observation_space)
 
 
-def _adopt_for_cell(candidate: Any, env: Any) -> Predictor:
-    candidate, space = _made(candidate, env), views_of(env).observation_space
-    if _is_from_sb3(candidate):
-        from ofdma_agents.sb3.models import for_one_cell
+def _space_of(candidate: Any) -> Any:
+    return getattr(candidate, "observation_space", None)
 
-        return for_one_cell(candidate, views_of(env))
-    return _with_predict(candidate, space)
+
+def _for_cells(agents: Any, env: Any) -> EachCell:
+    """A factory is called once for each cell."""
+
+    def for_one(candidate: Any) -> Predictor:
+        made = _made(candidate, env)
+        if _is_from_sb3(made):
+            from ofdma_agents.sb3.models import for_one_cell
+
+            return for_one_cell(made, env)
+        return _with_predict(
+            made, env.observation_space("cell_0") if is_parallel(env) else views_of(env).observation_space
+        )
+
+    return EachCell(env, agents, for_one)
 
 
 def _made(candidate: Any, env: Any) -> Any:

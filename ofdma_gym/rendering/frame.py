@@ -67,6 +67,8 @@ def frame_of(simulation: Simulation, index: int) -> Frame:
         model, parts = played.model, played.parts[index]
         parts = np.where((parts[:, 1, SHARE] > parts[:, 0, SHARE])[:, None, None], parts[:, ::-1], parts)
         title = f"slot {simulation.n_played}, expected utility {played.expected[index]:.4g}"
+        if simulation.is_blinded:
+            model, title = simulation.model, f"slot {simulation.n_played}, with the channel hidden"
     mean, layout = model.mean[index], simulation.layout
     return Frame(
         title=title,

@@ -28,11 +28,15 @@ class Viewer:
             return None
         frame = frame_of(simulation, index)
         if self._mode == "ansi":
-            return as_text(frame) + "".join(f"{line}\n" for line in simulation.task.describe(simulation, index))
+            lines = [] if simulation.is_blinded else simulation.task.describe(simulation, index)
+            return as_text(frame) + "".join(f"{line}\n" for line in lines)
         from ofdma_gym.rendering.image import as_pixels
 
         pixels = as_pixels(frame)
-        if (strip := simulation.task.draw(simulation, index, pixels.shape[1])) is not None:
+        if (
+            not simulation.is_blinded
+            and (strip := simulation.task.draw(simulation, index, pixels.shape[1])) is not None
+        ):
             pixels = np.concatenate([pixels, strip])
         if self._mode == "rgb_array":
             return pixels

@@ -63,6 +63,7 @@ def make_simulation(settings: Settings, n_envs: int) -> "Simulation":
 class Simulation:
     actions_class: type[Actions] = Actions
     next_world: "Simulation | None" = None  # one with other keywords, which this becomes at the next reset
+    is_blinded = False  # see `blinded`
     _journals: tuple[list["Simulation"], ...] = ()
     _foresight = 0  # how many slots are worked out at once, if more than one
     _foreseen: Sequence[Foreseen] = ()  # the next slots, last first
@@ -116,7 +117,7 @@ class Simulation:
         """Another simulation with the same settings. No file is read and no prior is learned again."""
         other = copy.copy(self)
         other.n_envs, other._model, other.n_played = n_envs, None, 0
-        other.next_world, other._journals = None, ()
+        other.next_world, other._journals, other.is_blinded = None, (), False
         other._check_size()
         own_parts = self.fading, self._estimator, self.task
         other.fading, other._estimator, other.task = copy.deepcopy(own_parts, {id(self.settings): self.settings})
@@ -146,6 +147,18 @@ class Simulation:
             yield journal
         finally:
             self._journals = before
+
+    @contextlib.contextmanager
+    def blinded(self) -> Iterator[None]:
+        """While this lasts, a task that hides its channel tells no more than its outcomes do, and no sooner.
+
+        It pays what reward="ack" would, and `info` and frames leave out the rest. `last_played` keeps the score.
+        """
+        before, self.is_blinded = self.is_blinded, self.task.hides_channel
+        try:
+            yield
+        finally:
+            self.is_blinded = before
 
     def traces(self) -> list[dict[str, Any]]:
         """What was read from each measured file: its name, its sizes, and how."""
@@ -291,22 +304,22 @@ class Simulation:
         parts, channel, task = self.decode(entries), self.fading.state, self.task
         model = self.scored_for(parts)
         paid = earned = earnings(model, parts)
-        decoded = None
+        decoded, mode = None, "ack" if self.is_blinded else self.settings.reward
         if self._draws_decoding:
             # Every part gets a draw, used or not, so that later draws do not depend on the action.
             draws = np.array([generator.random(parts.shape[1:3]) for generator in self._decoders])
             decoded = decoded_parts(self.truth_for(channel, parts), parts, draws)
-            if self.settings.reward == "ack":
+            if mode == "ack":
                 paid = acknowledged(model, parts, decoded)
             self._estimator.tell(parts, decoded)
-        if self.settings.reward == "realized":
+        if mode == "realized":
             paid = earnings(self.truth_for(channel, parts), parts)
         rewards = task.settle(Outcome(parts, earned, paid, decoded))
         expected, reward = checked_rewards(rewards, self.layout, self.n_envs) if self._is_users_task else rewards
         if task.is_sequential:
             task.slots_left -= 1
         self._finish(Played(model, parts, channel, expected, decoded, task.script, task.reward_by_user))
-        return reward, expected
+        return reward, reward if self.is_blinded else expected
 
     def _finish(self, played: Played) -> None:
         """Keep the slot that was played, and move on to the next."""
@@ -330,7 +343,11 @@ class Simulation:
         if not self.settings.info:
             return {}
         sources = self._info_sources()
-        return {name: sources[name](self.last_played) for name in self.settings.info}
+        entries = {name: sources[name](self.last_played) for name in self.settings.info}
+        if self.is_blinded:
+            heard = self.task.heard_info()
+            return {name: heard.get(name, np.zeros_like(entry)) for name, entry in entries.items()}
+        return entries
 
     def _info_sources(self) -> dict[str, Callable[[Played], np.ndarray]]:
         return {

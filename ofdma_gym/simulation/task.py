@@ -64,6 +64,7 @@ class Task:
     sees_decoding: ClassVar[bool] = False  # `Outcome.decoded` is filled in, whatever the reward mode
     chooses_spending: ClassVar[bool] = False  # an action has a last entry, for how much of `available` it spends
     changes_beliefs: ClassVar[bool] = False  # what the agent believes of the channel depends on its actions
+    hides_channel: ClassVar[bool] = False  # it is scored under a belief that the agent must not learn of
     presets: ClassVar[Mapping[str, dict[str, Any]]] = {}  # a built-in task's IDs, each with its keywords
 
     # What the seed decided for this episode besides the channels, such as arrivals. A bound may read it, so `reset`
@@ -139,6 +140,14 @@ class Task:
     def extra_info(self) -> "dict[str, Callable[[Played], np.ndarray]]":
         """More entries that the keyword `info` can ask for. Each gives (B, ...) for the slot that was just played."""
         return {}
+
+    def heard_info(self) -> dict[str, np.ndarray]:
+        """What those entries may say while the simulation is blinded. Any other is then 0."""
+        return {}
+
+    def early_info(self) -> tuple[str, ...]:
+        """Those entries that tell of the channel sooner than the bound allows for."""
+        return ()
 
     def draw(self, simulation: "Simulation", index: int, width: int) -> np.ndarray | None:
         """Pixels to put under a frame: (a multiple of 16, width, 3) uint8."""

@@ -1,5 +1,6 @@
 """Agents from stored policies."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from stable_baselines3.common.policies import BasePolicy
 
 from ofdma_agents import runs
 from ofdma_agents.agent import Agent, Predictor
+from ofdma_agents.cell_agents import act_locally
 from ofdma_agents.envs import simulation_of, wrappers_of
 from ofdma_agents.sb3.classes import policy_class, with_classes
 from ofdma_agents.sb3.priced import takes_table, told_of
@@ -19,6 +21,7 @@ from ofdma_agents.wrappers import WeightActions
 from ofdma_gym.simulation.batch import Simulation
 from ofdma_gym.simulation.parts import make_mcs
 from ofdma_gym.simulation.settings import Settings
+from ofdma_gym.tasks.cells.views import CellViews
 
 
 class PolicyAgent(Agent):
@@ -40,7 +43,11 @@ class PolicyAgent(Agent):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[np.ndarray, Any]:
-        """A recurrent policy's memory goes round in `state`."""
+        """A recurrent policy's memory goes round in `state`. A local one also takes what a cell sees."""
+        if getattr(self.policy, "is_local", False) and not self._is_central(observation):
+            views = CellViews(self._layout, self._simulation.actions.space())
+            if isinstance(observation, Mapping) or np.shape(observation) == views.observation_space.shape:
+                return act_locally(self._act, views, observation), state
         observations, is_single = self._read_batch(observation)
         inputs = self.view.inputs(observations)
         if episode_start is not None:  # a view may make several inputs of each observation
@@ -49,6 +56,9 @@ class PolicyAgent(Agent):
             outputs, state = self.policy.predict(inputs, state, episode_start, deterministic=True)
         actions = self.view.actions(observations, outputs)
         return actions[0] if is_single else actions, state
+
+    def _is_central(self, observation: Any) -> bool:
+        return isinstance(observation, tuple) or np.shape(observation)[-1:] == (self._layout.size,)
 
     def _act(self, observations: np.ndarray) -> np.ndarray:
         return self.predict(observations)[0]

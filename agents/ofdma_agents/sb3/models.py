@@ -1,121 +1,153 @@
 """Give a user's Stable-Baselines3 model what it was trained with, or refuse to score it."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecNormalize
 
 from ofdma_agents.agent import Predictor
 from ofdma_agents.cell_agents import EachCell, views_of
-from ofdma_agents.envs import acting_wrappers, base_of, simulation_of
+from ofdma_agents.envs import base_of, is_parallel, simulation_of, spare_of
+from ofdma_agents.probes import Probe, probe
 from ofdma_agents.sb3.priced import takes_table, told_of
-from ofdma_agents.sb3.weights import VecWeightActions
-from ofdma_agents.subchannels.agent import SubchannelAgent
+from ofdma_agents.sb3.training import AS_IT_IS, Training, is_alike, shapes, steps_left, through
+from ofdma_agents.subchannels.agent import SubchannelAgent, subchannels_for
 from ofdma_agents.subchannels.formats import SubchannelBox
-from ofdma_agents.wrappers import WeightActions
 from ofdma_gym.simulation.actions import Actions
 from ofdma_gym.simulation.observations import Layout
-from ofdma_gym.tasks.cells.views import CellBox, CellViews
-
-# On our envs these change no number that a model reads or that an action stands for.
-_HARMLESS = (gym.wrappers.ClipAction, gym.wrappers.FlattenObservation, gym.RewardWrapper, gym.wrappers.NormalizeReward)
-_PASSIVE_VEC_WRAPPERS = ("VecNormalize", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "VecFrameStack")
-_AS_IT_IS = "To score it as it is, pass lambda observation: model.predict(observation, deterministic=True)[0]."
-
-
-class Training(NamedTuple):
-    """What is known of the env that a model was trained in."""
-
-    observation_space: spaces.Space
-    last_observation: Any = None  # as the model saw it
-    normalizer: VecNormalize | None = None
-    wrappers: tuple[type, ...] = ()
-    layout: Layout | None = None
+from ofdma_gym.tasks.cells.views import CellBox
 
 
 def as_trained(model: Any, env: Any) -> Predictor:
     """A live model or policy."""
-    inner, wrappers, layout = getattr(model, "env", None), list[type](), None
-    while isinstance(inner, VecEnvWrapper):
-        wrappers += [] if type(inner).__name__ in _PASSIVE_VEC_WRAPPERS else [type(inner)]
-        inner = inner.venv
-    if VecWeightActions in wrappers:  # it stands for the wrapper of a single env
-        wrappers[wrappers.index(VecWeightActions)] = WeightActions
-    if isinstance(inner, DummyVecEnv):
-        wrappers += map(type, acting_wrappers(inner.envs[0]))
-        layout = getattr(inner.envs[0].unwrapped.observation_space, "layout", None)
-    normalizer, last_observation = getattr(model, "_vec_normalize_env", None), getattr(model, "_last_obs", None)
-    training = Training(model.observation_space, last_observation, normalizer, tuple(wrappers), layout)
-    return fitted(model, training, env, "the model")
-
-
-def for_one_cell(model: Any, views: CellViews, normalizer: VecNormalize | None = None) -> Predictor:
-    if model.observation_space.shape != views.observation_space.shape or model.action_space != views.action_space:
-        raise ValueError(
-            f"in a parallel env an agent acts for one cell, with observations of shape {views.observation_space.shape} "
-            f"and the actions {_brief(views.action_space)}. This model has others: a central one is scored by the ID."
-        )
-    normalizer = normalizer or getattr(model, "_vec_normalize_env", None)
-    return _Normalising(model, normalizer) if normalizer else model
-
-
-class _Normalising:
-    def __init__(self, model: Any, normalizer: VecNormalize) -> None:
-        self._model, self._normalizer = model, normalizer
-
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Any, Any]:
-        return self._model.predict(self._normalizer.normalize_obs(observation), state, episode_start, deterministic)
+    return fitted(model, Training.of_live(model), env, "the model")
 
 
 def fitted(model: Any, training: Training, env: Any, name: str) -> Predictor:
-    if isinstance(training.observation_space, CellBox):
-        return EachCell(env, model, lambda one: for_one_cell(one, views_of(env), training.normalizer))
-    if isinstance(training.observation_space, SubchannelBox):
-        normalise = training.normalizer.normalize_obs if training.normalizer else None
-        return SubchannelAgent(env, model, training.observation_space.format, normalise)
+    """An agent for whole slots, from a model for those, for a cell or for a subchannel."""
+    if is_parallel(env) or is_parallel(training.env) or isinstance(training.space, CellBox):
+        for_each = for_one_cell(model, env, training, name)
+        return EachCell(env, model, lambda _: for_each)
+    if isinstance(training.space, SubchannelBox):
+        view, bare = subchannels_for(simulation_of(env), training.space.format), spare_of(env)
+        steps = steps_left(training, bare, view.observation_space, lambda _: _viewed(probe(bare), view.inputs), name)
+        return SubchannelAgent(env, _Stepped(model, *steps), training.space.format)
     layout, space = simulation_of(env).layout, getattr(env, "single_observation_space", env.observation_space)
-    if _shapes(model.observation_space) != _shapes(space):
+    if shapes(space) not in _shapes_for(model, training):
         raise ValueError(
-            f"{name} was trained on observations of another shape, {_shapes(model.observation_space)}, and this env's "
-            f"is {_shapes(space)}: make the env with the keywords and the wrappers that it was trained with"
+            f"{name} was trained on observations of another shape, {shapes(model.observation_space)}, and this env's "
+            f"is {shapes(space)}: make the env with the keywords and the wrappers that it was trained with. If it was "
+            "trained under VecFrameStack, load it with env= such a VecEnv, and pass the model."
         )
-    trained_on = training.layout or getattr(training.observation_space, "layout", None)
+    trained_on = getattr(training.env.unwrapped.observation_space if training.env else training.space, "layout", None)
     # Under a wrapper such as WeightActions, an action names no MCS.
     names_mcs = _bare_mode(model.action_space, layout) and not takes_table(model)
     if trained_on and trained_on.n_mcs != layout.n_mcs and names_mcs:
         raise ValueError(
             f"{name} was trained with {trained_on.n_mcs} MCSs, and this env's MCS table has {layout.n_mcs}: set mcs as "
-            f"it was in training. {_AS_IT_IS}"
+            f"it was in training. {AS_IT_IS}"
         )
-    return _Model(model, training, env, name)
+    if not training.steps and hasattr(model.observation_space, "layout"):
+        training = training._replace(
+            space=model.observation_space
+        )  # a shared policy may have been rebuilt for this size
+
+    def shown(wrapped: Any) -> Probe | None:
+        if isinstance(wrapped, gym.Env):
+            return probe(wrapped, env)
+        return probe(spare_of(env)) if wrapped is None or wrapped is base_of(wrapped) else None
+
+    return _Model(model, *steps_left(training, env, space, shown, name), env, name)
+
+
+def for_one_cell(model: Any, env: Any, training: Training | None = None, name: str = "the model") -> Predictor:
+    training, views = training or Training.of_live(model), views_of(env)
+    space, actions = views.observation_space, views.action_space
+    if is_parallel(env):
+        space, actions = env.observation_space("cell_0"), env.action_space("cell_0")
+    if shapes(space) not in _shapes_for(model, training) or not is_alike(model.action_space, actions):
+        raise ValueError(
+            f"in this env an agent acts for one cell, with observations of shape {shapes(space)} and the actions "
+            f"{_brief(actions)}, and {name} was trained on others. Pass the parallel env with the wrappers that it was "
+            "trained under. A central one is scored by the ID."
+        )
+
+    def shown(wrapped: Any) -> Probe | None:
+        if is_parallel(wrapped):
+            return probe(wrapped, env)
+        return _viewed(
+            probe(wrapped if isinstance(wrapped, gym.Env) else spare_of(env)),
+            lambda batch: views.observations(batch[0]),
+        )
+
+    return _Stepped(model, *steps_left(training, env, space, shown, name))
+
+
+def _viewed(played: Probe | None, view: Any) -> Probe | None:
+    return played and played._replace(observations=list(map(view, played.observations)))
+
+
+def _shapes_for(model: Any, training: Training) -> list[Any]:
+    """Those that an env may give: its wrappers can do the work of any of the model's VecEnv wrappers."""
+    inner = [training.space, *(step.observation_space for step in training.steps)] if training.steps else []
+    return [shapes(space) for space in (*inner, model.observation_space)]
+
+
+class _Stepped:
+    """A model behind its VecEnv wrappers. Any stacked frames go round in the state, beside the model's own."""
+
+    def __init__(self, model: Any, steps: tuple[Any, ...], note: str) -> None:
+        self._model, self._steps, self.note = model, steps, note
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True, **masks: Any
+    ) -> tuple[Any, Any]:
+        if not self._steps:
+            return self._model.predict(observation, state, episode_start, deterministic, **masks)
+        first = self._steps[0]
+        space, sample = (first.venv or first).observation_space, observation
+        if isinstance(observation, Mapping):
+            key, sample = next(iter(observation.items()))
+            space = space[key]
+        is_single = np.ndim(sample) == len(space.shape)
+        if is_single:
+            is_dict = isinstance(observation, Mapping)
+            observation = (
+                {key: np.array([one]) for key, one in observation.items()} if is_dict else np.array([observation])
+            )
+        starts = np.broadcast_to(False if episode_start is None else episode_start, 1 if is_single else len(sample))
+        stacks, state = (dict(state.stacks), state.own) if isinstance(state, _State) else ({}, state)
+        seen = through(self._steps, observation, stacks, starts.astype(bool))
+        action, state = self._model.predict(seen, state, episode_start, deterministic, **masks)
+        return action[0] if is_single else action, _State(stacks, state) if stacks else state
+
+
+class _State(NamedTuple):
+    stacks: dict[int, Any]
+    own: Any
 
 
 class _Model:
-    def __init__(self, model: Any, training: Training, env: Any, name: str) -> None:
-        self._model, self._name, self._env = model, name, env
-        self._simulation = simulation_of(env)
-        self._normalizer = training.normalizer if training.normalizer and training.normalizer.norm_obs else None
-        self._is_wrapped = bool(acting_wrappers(env))
-        seen_layout = getattr(training.observation_space, "layout", self._simulation.layout)
-        self._saw_altered = _is_altered(training.last_observation, seen_layout)
-        self.note = _missing_wrappers(training.wrappers, env, name)
+    """A model for whole slots, with its masks and in the env's action mode."""
+
+    def __init__(self, model: Any, steps: tuple[Any, ...], note: str, env: Any, name: str) -> None:
+        self._model, self._name, self._env, self.note = model, name, env, note
+        self._simulation, self._stepped = simulation_of(env), _Stepped(model, steps, note)
         self._own_actions = self._actions_to_convert(getattr(env, "single_action_space", env.action_space))
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         if self._takes_masks and not (isinstance(env, gym.Env) and env.has_wrapper_attr("action_masks")):
             raise ValueError(
                 f"{name} was trained with action masks, and this env has none: pass it in the same ActionMasker. "
-                f"{_AS_IT_IS}"
+                f"{AS_IT_IS}"
             )
 
     def _actions_to_convert(self, space: spaces.Space) -> Actions | None:
         """The model's action format, if it is our other one."""
         ours, layout = self._model.action_space, self._simulation.layout
-        if ours == space or _differ_only_by_clipping(ours, space):
+        if is_alike(ours, space):
             return None
         mode = _bare_mode(ours, layout)
         if mode is None or space != getattr(base_of(self._env), "single_action_space", base_of(self._env).action_space):
@@ -129,71 +161,16 @@ class _Model:
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, Any]:
         masks = {"action_masks": self._env.get_wrapper_attr("action_masks")()} if self._takes_masks else {}
-        seen = self._as_seen(observation)
         with told_of(self._model, self._simulation):
-            action, state = self._model.predict(
-                seen, state=state, episode_start=episode_start, deterministic=deterministic, **masks
-            )
+            action, state = self._stepped.predict(observation, state, episode_start, deterministic, **masks)
         if self._own_actions is not None:
             entries = self._own_actions.checked(action, action.shape[:-1])
             action = self._simulation.actions.from_box(entries).reshape(action.shape)
         return action, state
 
-    def _as_seen(self, observation: Any) -> Any:
-        if self._normalizer is not None:
-            return observation if self._is_normalised(observation) else self._normalizer.normalize_obs(observation)
-        if self._saw_altered and not _is_altered(observation, self._simulation.layout):
-            raise ValueError(
-                f"{self._name} was trained on normalised or otherwise altered observations, and this env gives plain "
-                "ones. In Python, load it with env=VecNormalize.load(...) and pass the model to evaluate, or pass an "
-                f"env with the observation wrappers that it was trained with. {_AS_IT_IS}"
-            )
-        return observation
-
-    def _is_normalised(self, observation: Any) -> bool:
-        """Whether one of the user's wrappers has applied the statistics already."""
-        if not (self._is_wrapped and self._normalizer and isinstance(observation, np.ndarray)):
-            return False
-        plain = self._simulation.observe()[0]
-        if plain.shape != observation.shape:
-            return False
-        return np.allclose(observation, np.asarray(self._normalizer.normalize_obs(plain)), atol=1e-4)
-
-
-def _is_altered(observations: Any, layout: Layout) -> bool:
-    """Whether these are flat observations that no env of ours gives. In ours, the largest weight is exactly 1 or 0."""
-    if not isinstance(observations, np.ndarray) or observations.shape[-1:] != (layout.size,):
-        return False
-    blocks = layout.split(observations.reshape(-1, layout.size))
-    return bool((blocks.variance <= 0).all() and (blocks.weight == 0).all()) or not (
-        np.isin(blocks.weight.max(axis=1), (0, 1)).all() and (blocks.variance >= 0).all()
-    )
-
-
-def _missing_wrappers(trained_with: tuple[type, ...], env: Any, name: str) -> str:
-    """Refuse to leave out a wrapper that changes observations or actions. Returns a note about any others."""
-    present = {type(one).__name__ for one in acting_wrappers(env)}
-    missing = [one for one in trained_with if one.__name__ not in present and not issubclass(one, _HARMLESS)]
-    if needed := [one.__name__ for one in missing if issubclass(one, gym.ObservationWrapper | gym.ActionWrapper)]:
-        raise ValueError(
-            f"{name} was trained under {', '.join(needed)}, and this env has no such wrapper: pass the wrapped env to "
-            f"evaluate. {_AS_IT_IS}"
-        )
-    return f"Trained under {', '.join(one.__name__ for one in missing)}, and scored without." if missing else ""
-
 
 def _bare_mode(space: spaces.Space, layout: Layout) -> str | None:
     return next((mode for mode in ("box", "multidiscrete") if Actions(layout, mode).space() == space), None)
-
-
-def _differ_only_by_clipping(ours: spaces.Space, theirs: spaces.Space) -> bool:
-    if not (isinstance(ours, spaces.Box) and isinstance(theirs, spaces.Box) and ours.shape == theirs.shape):
-        return False
-    return not (ours.is_bounded() and theirs.is_bounded())
-
-
-def _shapes(space: spaces.Space) -> Any:
-    return {key: _shapes(part) for key, part in space.items()} if isinstance(space, spaces.Dict) else space.shape
 
 
 def _brief(space: spaces.Space) -> str:

@@ -52,6 +52,7 @@ class CellPolicy(DrawingPolicy):
 
     default_width = 16
     needs = ("interference",)
+    is_local = True  # each cell's choices follow from its own observation
 
     def _build(self) -> None:
         width, views = self.width, places_seen(self.layout)

@@ -10,10 +10,11 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
 from ofdma_agents.agent import Predictor
-from ofdma_agents.envs import simulation_of
+from ofdma_agents.envs import acting_wrappers, is_parallel, simulation_of
 from ofdma_agents.sb3 import SharedPolicy
-from ofdma_agents.sb3.models import Training, fitted
+from ofdma_agents.sb3.models import fitted
 from ofdma_agents.sb3.priced import takes_table
+from ofdma_agents.sb3.training import Training
 from ofdma_gym.simulation.actions import Actions
 from ofdma_gym.simulation.observations import ObservationBox
 
@@ -25,7 +26,9 @@ def load_zip(path: Path, env: Any) -> Predictor:
     data, parameters, _ = load_from_zip_file(path, device="cpu")
     if not data or "policy_class" not in data or "policy" not in parameters:
         raise ValueError(f"{path} is not a model that Stable-Baselines3 saved")
-    training = Training(data["observation_space"], data.get("_last_obs"), _statistics_of(path))
+    training = Training.of_stored(data, _statistics_of(path))
+    if is_parallel(env) and not acting_wrappers(env) and data["action_space"].shape != env.action_space("cell_0").shape:
+        env = env.unwrapped.central
     spaces = data["observation_space"], data["action_space"]
     if data["policy_class"] is SharedPolicy or takes_table(data["policy_class"]):
         simulation = simulation_of(env)  # the weights fit any number of users and subchannels

@@ -7,14 +7,26 @@ from typing import Any
 
 import gymnasium as gym
 
+from ofdma_agents.agent import Agent, Predictor
 from ofdma_agents.batches import checked_threads
 from ofdma_agents.envs import is_parallel, scoring_env, simulation_of
 from ofdma_agents.names import adopt, make_agent
-from ofdma_agents.scoring.scorer import Scorer
+from ofdma_agents.probes import wrappers_remember
+from ofdma_agents.scoring.scorer import Play, Scorer
 from ofdma_agents.scoring.scores import Report, misreading
 from ofdma_agents.scoring.stage import Stage
 from ofdma_agents.seeds import MAX_SEED, Purpose
 from ofdma_gym import checks
+
+_WHOLE_EPISODES = (
+    "An agent or a wrapper has a memory, so all played whole episodes, and not one slot of each. That makes fewer "
+    "drops of the users: raise slots for more."
+)
+_NO_MEMORY = "It played one slot of each episode. An agent with a memory must return a state from predict, to play on."
+_SAMPLED = (
+    "The bound and the utility are expectations under the pilots' belief. Sampled rewards tell more of a channel that "
+    "has a memory, so a policy that reads them may be paid more than the bound."
+)
 
 
 def evaluate(
@@ -31,8 +43,8 @@ def evaluate(
     """Play every agent on the same evaluation episodes, and compare it with the proven bound.
 
     Args:
-        env: an ID, a single environment with any wrappers, or a `parallel_env`, whose agents each act for one cell. Of
-            a trace, the test span is used unless another is set.
+        env: an ID, or with any wrappers a single environment or a `parallel_env`, whose agents each act for one cell.
+            Of a trace, the test span is used unless another is set.
         agents: one agent, a list, or a dict by name. Each is anything that `make_agent` takes, an object with
             `predict`, or a function of the observation. The default is the environment's oracles and baselines.
         slots: how many to score: 2000 unless the task has its own default. A sequential task rounds this up to whole
@@ -47,22 +59,28 @@ def evaluate(
         The bounds, and each agent's score. Print it for a table.
     """
     stage = Stage(_checked_env(env, keywords), checked_threads(threads))
-    home = env if is_parallel(env) else stage.env  # what the agents are written for
-    lengths = stage.episode_lengths(stage.scoring.default_slots if slots is None else slots)
+    slots = stage.scoring.default_slots if slots is None else slots
+    usual, whole = stage.episode_lengths(slots), stage.episode_lengths(slots, has_memory=True)
     checks.integer("seed", seed, 0, MAX_SEED)
     players = {
-        name: make_agent(agent, home, seed=seed, threads=threads, trust_zip=trust_zip)
+        name: make_agent(agent, stage.env, seed=seed, threads=threads, trust_zip=trust_zip)
         if isinstance(agent, str | os.PathLike)
-        else adopt(agent, home)
+        else adopt(agent, stage.env)
         for name, agent in _by_name(stage.scoring.standard_agents() if agents is None else agents).items()
     }
+    passes, is_cut = _Passes(len(players) + 2, progress), len(usual) > len(whole)
+    lengths = whole if is_cut and wrappers_remember(stage.env) else usual
     scorer = Scorer(stage, Purpose.EVALUATION, seed, lengths)
-    passes = _Passes(len(players) + 2, progress)
-    plays = {}
-    # Those who play through the wrappers go first: the bounds and the references are for the episodes that they met.
-    for name in sorted(players, key=lambda name: not scorer.meets_wrappers(players[name])):
-        scorer.progress = passes.next()
-        plays[name] = scorer.watch(players[name])
+    plays = _plays(scorer, players, passes)
+    if is_cut and lengths is usual and scorer.has_seen_memory:
+        lengths, scorer = whole, Scorer(stage, Purpose.EVALUATION, seed, whole)
+        plays = _plays(scorer, players, _Passes(len(players), None))
+    elif is_cut and lengths is usual:  # a memory that is kept in the agent cannot be seen
+        plays |= {
+            name: play._replace(notes=(*play.notes, _NO_MEMORY))
+            for name, play in plays.items()
+            if not isinstance(players[name], Agent)
+        }
     scorer.progress = passes.next()
     bound = scorer.bound
     scorer.progress = passes.next()
@@ -70,6 +88,10 @@ def evaluate(
     scorer.progress = lambda done: None
     scores = {name: scorer.score_of(plays[name]) for name in players}
     notes, traces = stage.scoring.notes(), tuple(stage.simulation.traces())
+    if is_cut and lengths is whole:
+        notes.append(_WHOLE_EPISODES)
+    if bound is not None and stage.simulation.settings.reward != "expected" and not stage.simulation.task.hides_channel:
+        notes.append(_SAMPLED)
     if stage.simulation.settings.trace is not None and (doubt := misreading(bound, perfect_csi_bound)):
         warnings.warn(doubt, stacklevel=2)
         notes.append(doubt)
@@ -87,17 +109,22 @@ class _Passes:
         return lambda done: self._progress((self._begun - 1 + done) / self._count)
 
 
-def _checked_env(env: str | gym.Env, keywords: dict[str, Any]) -> gym.Env:
+def _plays(scorer: Scorer, players: dict[str, Predictor], passes: _Passes) -> dict[str, Play]:
+    """Those who play through the wrappers go first: the bounds and references are for the episodes that they met."""
+    plays = {}
+    for name in sorted(players, key=lambda name: not scorer.meets_wrappers(players[name])):
+        scorer.progress = passes.next()
+        plays[name] = scorer.watch(players[name])
+    return plays
+
+
+def _checked_env(env: Any, keywords: dict[str, Any]) -> Any:
     if isinstance(env, str):
         return scoring_env(env, keywords)
-    if is_parallel(env):
-        env = env.central  # type: ignore[attr-defined]
-    elif hasattr(env, "possible_agents"):
-        raise ValueError("evaluate takes what parallel_env returns, with no wrapper: apply yours inside the agent")
-    if not isinstance(env, gym.Env):
+    if not isinstance(env, gym.Env) and (not is_parallel(env) or hasattr(env, "agent_iter")):
         raise ValueError(
-            f"evaluate takes an ID or a single environment, got {type(env).__name__}. A model brings its own "
-            "VecNormalize along, if it was trained with it or loaded with env=."
+            f"evaluate takes an ID or a single environment, or a parallel one, got {type(env).__name__}. A model "
+            "brings its own VecNormalize along, if it was trained with it or loaded with env=."
         )
     if keywords:
         raise ValueError(f"{', '.join(keywords)}: an environment's keywords go with an ID, not with one that is made")

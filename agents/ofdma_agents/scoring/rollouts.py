@@ -2,22 +2,25 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from ofdma_agents.agent import Predictor
+from ofdma_agents.envs import has_ended, is_parallel
 from ofdma_gym.simulation.batch import Simulation, Streams
+
+
+class Decision(NamedTuple):
+    seconds: float  # that the agent took
+    has_memory: bool  # whether it returned a state
 
 
 def rollout(
     agent: Predictor, observation: Any, step: Callable[[Any], Any], n_envs: int, n_slots: int
-) -> Iterator[float]:
-    """Act for `n_slots` from an episode's first observation. `step` takes an action, and gives the next observation.
-
-    After each slot this yields the seconds that the agent took to decide.
-    """
+) -> Iterator[Decision]:
+    """Act for `n_slots` from an episode's first observation. `step` takes an action, and gives the next observation."""
     state = None
     for slot in range(n_slots):
         starts = np.full(n_envs, slot == 0)
@@ -28,10 +31,10 @@ def rollout(
             raise ValueError(f"an agent's predict must return (action, state), got {type(result).__name__}")
         action, state = result
         observation = step(action)
-        yield seconds
+        yield Decision(seconds, state is not None)
 
 
-def batch_rollout(agent: Predictor, batch: Simulation, streams: Sequence[Streams], n_slots: int) -> Iterator[float]:
+def batch_rollout(agent: Predictor, batch: Simulation, streams: Sequence[Streams], n_slots: int) -> Iterator[Decision]:
     """Many episodes at once, on the bare simulation."""
 
     def step(actions: Any) -> np.ndarray:
@@ -54,13 +57,19 @@ def begin_episode(env: Any, simulation: Simulation, seed: int, n_slots: int) -> 
     return observation
 
 
-def env_rollout(agent: Predictor, env: Any, simulation: Simulation, observation: Any, n_slots: int) -> Iterator[float]:
+def env_rollout(
+    agent: Predictor, env: Any, simulation: Simulation, observation: Any, n_slots: int
+) -> Iterator[Decision]:
     """One episode in `env` itself, through its wrappers. Each step must play exactly one slot of that episode."""
     streams, n_steps = simulation.streams, 0
 
     def step(action: Any) -> Any:
         nonlocal n_steps
-        _refuse_indices(action, env.action_space)
+        if is_parallel(env):
+            for cell, own in action.items():
+                _refuse_indices(own, env.action_space(cell))
+        else:
+            _refuse_indices(action, env.action_space)
         observation, _, terminated, truncated, _ = env.step(action)
         n_steps += 1
         if simulation.n_played != n_steps or simulation.streams is not streams:
@@ -68,7 +77,7 @@ def env_rollout(agent: Predictor, env: Any, simulation: Simulation, observation:
                 "scoring needs one slot a step, but the agent or a wrapper also stepped or reset the env. To repeat "
                 "actions, repeat them inside the agent."
             )
-        if (terminated or truncated) and n_steps < n_slots:
+        if has_ended(terminated, truncated) and n_steps < n_slots:
             raise ValueError(
                 f"a wrapper ended an episode after {n_steps} of its {n_slots} slots. Scoring needs episodes of one "
                 "length: set it with max_episode_steps or Gymnasium's TimeLimit."

@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ofdma_agents.agent import Agent, Predictor
+from ofdma_agents.cell_agents import EachCell
+from ofdma_agents.envs import frozen, is_parallel
 from ofdma_agents.names import make_agent
+from ofdma_agents.probes import are_same, flattened
 from ofdma_agents.scoring.episodes import Episode, in_batches
-from ofdma_agents.scoring.rollouts import batch_rollout, begin_episode, env_rollout
+from ofdma_agents.scoring.rollouts import Decision, batch_rollout, begin_episode, env_rollout
 from ofdma_agents.scoring.scores import Score, score
 from ofdma_agents.scoring.stage import Stage
 from ofdma_agents.scoring.tally import Tally
@@ -19,6 +22,13 @@ from ofdma_agents.scoring.task import Bounds
 from ofdma_agents.seeds import Purpose, env_seeds
 from ofdma_agents.wrappers import WeightActions
 from ofdma_gym.simulation.batch import Simulation, Streams
+
+_BLINDED = (
+    "While it was scored, its wrappers were paid as by reward='ack', and info and frames told of the outcomes alone. A "
+    "policy that reads rewards must be trained with reward='ack'."
+)
+_UNREPEATABLE = "Its wrappers learn as they go, or draw at random, so a second score of it may differ."
+_ALTERED = "It was trained on the env's own observations, and the wrappers gave it others."
 
 
 def episode_lengths(env: Any, slots: int) -> np.ndarray:
@@ -38,6 +48,7 @@ class Scorer:
         self.stage = env if isinstance(env, Stage) else Stage(env, threads)
         self.scoring, self.lengths = self.stage.scoring, lengths
         self.progress: Callable[[float], None] = lambda done: None  # of the bound or the play that is under way
+        self.has_seen_memory = False  # whether any agent has returned a state
         self._seeds = env_seeds(purpose, seed, len(lengths))
         self._episodes: list[Episode] = []  # behind wrappers, the first agent to play through them fills this in
         if not self.stage.wrappers:
@@ -82,7 +93,8 @@ class Scorer:
         notes = [own_note] if isinstance(own_note, str) and own_note else []
         play = Play(self.scoring.new_tally(len(self._seeds)), np.zeros(len(self._seeds)), ())
         if self.meets_wrappers(agent):
-            self._play_in_turn(agent, play)
+            with frozen(self.stage.env), self.stage.simulation.blinded():
+                notes += self._play_in_turn(agent, play)
             notes += [one.note for one in self.stage.wrappers if isinstance(one, WeightActions)]
         else:
             self._play_together(agent, play)
@@ -126,8 +138,9 @@ class Scorer:
         return lambda done: self.progress((span.start + done * (span.stop - span.start)) / len(self._seeds))
 
     def _batches(self) -> Any:
-        for index in range(len(self._episodes), len(self._seeds)):
-            self._begin(index)
+        with frozen(self.stage.env):
+            for index in range(len(self._episodes), len(self._seeds)):
+                self._begin(index)
         return contextlib.closing(in_batches(self._episodes, self.stage.simulation))
 
     def _begin(self, index: int) -> Any:
@@ -148,19 +161,34 @@ class Scorer:
         with self._batches() as batches:
             for span, batch, streams in batches:
                 lengths, progress = self.lengths[span], self._progress_within(span)
-                for slot, seconds in enumerate(batch_rollout(agent, batch, streams, lengths.max())):
-                    self._count(play, span, batch, slot < lengths, seconds)
+                for slot, decision in enumerate(batch_rollout(agent, batch, streams, lengths.max())):
+                    self._count(play, span, batch, slot < lengths, decision)
                     progress((slot + 1) / lengths.max())
 
-    def _play_in_turn(self, agent: Predictor, play: Play) -> None:
-        stage, counted = self.stage, np.ones(1, bool)
+    def _play_in_turn(self, agent: Predictor, play: Play) -> list[str]:
+        """Returns what a reader must know of the wrappers."""
+        stage, counted, notes = self.stage, np.ones(1, bool), []
+        is_central = is_parallel(stage.env) and not isinstance(agent, EachCell)
+        env = stage.env.unwrapped.central if is_central else stage.env
         for index, length in enumerate(self.lengths):
-            for seconds in env_rollout(agent, stage.env, stage.simulation, self._begin(index), length):
-                self._count(play, slice(index, index + 1), stage.simulation, counted, seconds)
+            observation = self._begin(index)
+            observation = stage.env.state() if is_central else observation
+            if stage.wrappers and index == 0:
+                first = flattened(observation)
+                if isinstance(agent, Agent) and not are_same([first], [stage.simulation.observe()[0]]):
+                    notes.append(_ALTERED)
+            for decision in env_rollout(agent, env, stage.simulation, observation, length):
+                self._count(play, slice(index, index + 1), stage.simulation, counted, decision)
             self.progress((index + 1) / len(self.lengths))
+        if stage.wrappers and not np.array_equal(first, flattened(env.reset(seed=self._seeds[0])[0])):
+            notes.append(_UNREPEATABLE)
+        if stage.simulation.is_blinded and any(not isinstance(one, WeightActions) for one in stage.wrappers):
+            notes.append(_BLINDED)
+        return notes
 
-    def _count(self, play: Play, span: slice, simulation: Simulation, counted: np.ndarray, seconds: float) -> None:
+    def _count(self, play: Play, span: slice, simulation: Simulation, counted: np.ndarray, decision: Decision) -> None:
+        self.has_seen_memory |= decision.has_memory
         play.tally.add(span, simulation, counted)
-        play.tally.seconds += seconds
+        play.tally.seconds += decision.seconds
         play.tally.decisions += len(counted)
         play.fingerprints[span] += self.scoring.fingerprint(simulation.last_played) * counted

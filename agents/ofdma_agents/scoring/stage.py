@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ofdma_agents.envs import acting_wrappers, simulation_of, wrappers_of
+from ofdma_agents.envs import acting_wrappers, is_parallel, simulation_of, wrappers_of
 from ofdma_agents.tasks import scoring_of
 from ofdma_gym import checks
 from ofdma_gym.registry import EPISODE_SLOTS
@@ -21,16 +21,21 @@ class Stage:
 
     @property
     def has_bare_spaces(self) -> bool:
+        if is_parallel(self.env):
+            return False
         bare = self.env.unwrapped
         return self.env.observation_space == bare.observation_space and self.env.action_space == bare.action_space
 
-    def episode_lengths(self, slots: int) -> np.ndarray:
-        """Episodes that add up to `slots`, or to the next whole episode in a sequential task."""
+    def episode_lengths(self, slots: int, has_memory: bool = False) -> np.ndarray:
+        """Episodes that add up to `slots`, or to the next whole episode in a sequential task.
+
+        A task may score only the start of each, unless an agent or a wrapper `has_memory`.
+        """
         checks.integer("slots", slots, 1, MAX_SLOTS)
         simulation = self.simulation.upcoming
         limits = [one._max_episode_steps for one in wrappers_of(self.env) if isinstance(one, gym.wrappers.TimeLimit)]
         if simulation.task.is_sequential:
             length = min([simulation.layout.horizon, *limits])
             return np.full(-(-slots // length), length)
-        length = self.scoring.longest_episode or min(limits, default=EPISODE_SLOTS)
+        length = (None if has_memory else self.scoring.longest_episode) or min(limits, default=EPISODE_SLOTS)
         return np.diff(np.append(np.arange(0, slots, length), slots))

@@ -33,7 +33,13 @@ class SubchannelAgent(Agent):
         if not (hasattr(model, "predict") or callable(model)):
             raise ValueError(f"as_agent takes a model with predict, or a function of observations, got {model!r}")
         self._model, self._format, self._normalise = model, format, normalise
+        if isinstance(own_note := getattr(model, "note", ""), str):
+            self.note = f"{NOTE} {own_note}".strip()
         super().__init__(env)
+
+    @property
+    def model(self) -> Any:
+        return self._model
 
     def _prepare(self) -> None:
         self._subchannels = subchannels_for(self._simulation, self._format)

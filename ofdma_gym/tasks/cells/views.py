@@ -68,6 +68,12 @@ class CellViews:
         """(C, size)."""
         return np.append(central, np.array([0, 1], np.float32))[self._places]
 
+    def central(self, cell: int, observation: np.ndarray) -> np.ndarray:
+        """A central observation that holds what this cell sees, and 0 elsewhere."""
+        central = np.zeros(self._places.max() + 1, np.float32)
+        central[self._places[cell]] = observation
+        return central[:-2]
+
     def action(self, actions: Any) -> np.ndarray:
         """The central action, from one for each cell in order."""
         for cell, action in enumerate(actions):

@@ -44,6 +44,7 @@ class FeedbackTask(Task):
     is_sequential = True
     sees_decoding = True
     changes_beliefs = True
+    hides_channel = True
     presets: ClassVar[dict[str, dict[str, Any]]] = {
         "OFDMA-SRA-Feedback-v0": {
             "task": "feedback",
@@ -113,13 +114,21 @@ class FeedbackTask(Task):
         self._report = np.zeros((len(REPORT_FIELDS), self.n_envs, self.n_subchannels, 2))
         self._memory = np.zeros(memory_shape)
         self._in_transit: deque[Outcome] = deque()
+        self._heard = np.zeros((self.n_envs, self.n_subchannels, 2), bool)
 
     def settle(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
+        """A sampled reward tells of the channel, so it is paid when its outcome is heard, or else at the last step."""
         self._in_transit.append(outcome)
+        due = []
         if len(self._in_transit) == self.keywords.feedback_delay:
             arrived, even_power = self._in_transit.popleft(), self.power / self.n_subchannels
             assert arrived.decoded is not None
             hear(arrived.parts, arrived.decoded, self._mcs, even_power, self._kept, self._report, self._memory)
+            due.append(arrived)
+            self._heard = arrived.decoded
+        if outcome.paid is not outcome.expected:
+            due += self._in_transit if self.slots_left == 1 else []
+            outcome = outcome._replace(paid=sum((one.paid for one in due), np.zeros_like(outcome.paid)))
         return super().settle(outcome)
 
     def state(self) -> dict[str, np.ndarray]:
@@ -132,6 +141,12 @@ class FeedbackTask(Task):
             "genie_gain": lambda played: played.model.mean.copy(),
             "decoded": lambda played: np.array(played.decoded),
         }
+
+    def heard_info(self) -> dict[str, np.ndarray]:
+        return {"decoded": self._heard.copy()}
+
+    def early_info(self) -> tuple[str, ...]:
+        return ("true_gain", "decoded") if self.keywords.feedback_delay > 1 else ()
 
     def draw(self, simulation: "Simulation", index: int, width: int) -> np.ndarray:
         return strip.as_pixels(simulation, index, width)
