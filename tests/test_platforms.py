@@ -78,3 +78,15 @@ def test_the_vector_envs_time_limit_and_generator_are_as_in_gymnasiums_own():
         results.append((first, [envs.step(np.zeros((2, 18)))[3] for _ in range(100)]))
     np.testing.assert_equal(*results)
     assert results[0][1][-1].all()
+
+
+def test_a_damaged_cache_heals_and_versions_of_numba_keep_their_own(tmp_path):
+    code = "import numba; numba.__version__ += {!r}" + ONE_KERNEL + "print(len(power_gains.stats.cache_misses))"
+
+    def compiles(version=""):
+        return python(code.format(version), NUMBA_CACHE_DIR=str(tmp_path)) != "2.0\n0\n"
+
+    assert compiles() and compiles(".1") and not compiles()
+    for path in tmp_path.rglob("*.nb[ic]"):
+        path.write_bytes(b"cnothing\nhere\n")
+    assert compiles() and not compiles()

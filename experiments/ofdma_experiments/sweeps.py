@@ -81,14 +81,14 @@ def _rows(sweep: Sweep, reports: list[Report]) -> list[dict[str, Any]]:
     rows = []
     for value, report in zip(sweep.values, reports, strict=False):
         for agent, score in report.agents.items():
-            row = {sweep.keyword: value if sweep.is_numeric else _as_text(value), "agent": agent}
+            row: dict[str, Any] = {"agent": agent}
             row |= {"bound": report.bound, "plan": report.plan, "perfect_csi_bound": report.perfect_csi_bound}
             for name, figure in _figures_of(score).items():
                 low, high = score.intervals.get(name) or (None, None)
                 row |= {name: figure, f"{name}_low": low, f"{name}_high": high}
-            rows.append(
-                row | {"notes": " ".join([*score.notes, *report.notes, *map(about_trace, report.traces)]) or None}
-            )
+            row["notes"] = " ".join([*score.notes, *report.notes, *map(about_trace, report.traces)]) or None
+            title = f"swept_{sweep.keyword}" if sweep.keyword in row else sweep.keyword  # `utility` is a figure too
+            rows.append({title: value if sweep.is_numeric else _as_text(value)} | row)
     columns = dict.fromkeys(name for row in rows for name, cell in row.items() if cell is not None)
     return [{name: row.get(name) for name in columns} for row in rows]
 

@@ -8,20 +8,23 @@ from typing import Any
 
 from ofdma_agents.scoring.scores import printable
 
+_NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
+
 
 def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     page = io.StringIO()
-    writer = csv.DictWriter(page, list(rows[0]) if rows else [], lineterminator="\n")
-    writer.writeheader()
+    names = list(rows[0]) if rows else []
+    writer = csv.DictWriter(page, names, lineterminator="\n")
+    writer.writerow({name: _inert(name) for name in names})
     writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)
     return page.getvalue()
 
 
 def _inert(value: Any) -> Any:
-    """Numbers lose their rounding noise. A spreadsheet would run text that starts like a formula."""
+    """Numbers lose their rounding noise. A spreadsheet would run text that starts like a formula and is no number."""
     if isinstance(value, float):
         return f"{value:.9g}"
-    if not isinstance(value, str):
+    if not isinstance(value, str) or _NEGATIVE_NUMBER.fullmatch(value):
         return value
     return "'" + printable(value) if value.lstrip().startswith(("=", "+", "-", "@")) else printable(value)
 

@@ -8,16 +8,15 @@ import ast
 import contextlib
 import functools
 import hashlib
-import pickle
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import llvmlite
+import numba
 from numba.core import caching, config
 from numba.misc.appdirs import AppDirs
-
-_UNUSABLE = (OSError, EOFError, pickle.UnpicklingError)  # a full or read-only disk, or an entry that was cut short
 
 
 def cache_folder() -> Path:
@@ -66,7 +65,8 @@ class _Locator(caching._CacheLocator):
         return cls(py_func, py_file)
 
     def get_cache_path(self) -> str:
-        return str(cache_folder() / self._digest)
+        """An index holds one version's kernels, so two versions that shared it would evict each other."""
+        return str(cache_folder() / f"{self._digest}-numba{numba.__version__}-llvmlite{llvmlite.__version__}")
 
     def get_source_stamp(self) -> str:
         return self._digest
@@ -80,17 +80,21 @@ class _Entries(caching.CompileResultCacheImpl):
 
 
 class KernelCache(caching.FunctionCache):
-    """A cache that cannot be read or written costs a compilation, and nothing more."""
+    """A cache that cannot be read or written costs one compilation, and nothing more."""
 
     _impl_class = _Entries
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with contextlib.suppress(*_UNUSABLE):
+        with contextlib.suppress(Exception):  # unpickling a damaged file can raise anything
             if (found := super().load_overload(sig, target_context)) is not None:
                 return found
         announce_compiling()
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(*_UNUSABLE):
+        with contextlib.suppress(OSError):  # a full or read-only disk
+            try:
+                self._cache_file._load_index()
+            except Exception:  # numba adds to an index, so a damaged one would stop every later save
+                self.flush()
             super().save_overload(sig, data)

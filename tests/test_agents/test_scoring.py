@@ -1,3 +1,5 @@
+import dataclasses
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -171,3 +173,14 @@ def test_the_vector_wrapper_matches_the_single_one(env_id, mode):
         np.testing.assert_array_equal(ours, theirs)
         total += ours
     assert (total > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("share", "reach", "shown"), [(-0.5, 0.25, "-50.0% ±25.0%"), (-85.59, 0.25, "–"), (-0.5, 85.59, "–")]
+)
+def test_a_table_shows_only_a_gap_closed_that_tells_something(share, reach, shown):
+    report = evaluate("OFDMA-SRA-Small-v0", "dsra", slots=200)
+    score = report.agents["dsra"]
+    intervals = score.intervals | {"gap_closed": (share - reach, share + reach)}
+    report.agents["dsra"] = dataclasses.replace(score, gap_closed=share, intervals=intervals)
+    assert shown in str(report) and "8559" not in str(report)

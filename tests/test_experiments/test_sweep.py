@@ -77,3 +77,18 @@ def test_a_bad_sweep_is_refused_and_writes_nothing(cli, words, message):
     status, _, error = cli("sweep", SMALL, *words.split())
     assert status == 1 and message in error
     assert not list(Path().iterdir())
+
+
+def test_the_csv_keeps_numbers_and_the_swept_values_and_spells_out_its_header(cli):
+    traffic = 'traffic=[{"kind": "voice", "name": "=a\\u001b[31m\\nb"}, "video"]'
+    words = ["--agent", "edf", "--slots", 5, "--set", traffic, "--set", "horizon=5"]
+    assert cli("sweep", "OFDMA-SRA-Traffic-v0", "--over", "pilot_snr_db=-10,-1e-05,none", *words)[0] == 0
+    rows = rows_of("sweep.csv")
+    assert [row["pilot_snr_db"] for row in rows] == ["-10", "-1e-05", "null"]
+    assert any("\\x1b[31m\\nb" in name for name in rows[0])
+    assert all(name.isprintable() and not name.startswith("=") for name in rows[0])
+
+    assert cli("sweep", SMALL, "--over", "utility=goodput,logarithmic", "--agent", "dsra", "--slots", 5)[0] == 0
+    rows = rows_of("sweep.csv")
+    assert [row["swept_utility"] for row in rows] == ["goodput", "logarithmic"]
+    assert float(rows[0]["utility"]) == pytest.approx(float(rows[0]["expected_goodput"]))

@@ -8,6 +8,7 @@ from typing import Any
 import gymnasium as gym
 import torch
 from gymnasium import spaces
+from stable_baselines3.common import distributions
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 
@@ -19,6 +20,15 @@ from ofdma_agents.sb3.views import view_of
 from ofdma_agents.shipped import SHIPPED, shipped_folder
 
 _FINE_TUNING_PACE = 0.1  # of the learning rate that the run started with, which would undo what it has learned
+# `_stock_mode` repeats what these do, so it is only for a policy that has replaced none of them.
+_STOCK_METHODS = ("_predict", "get_distribution", "_get_action_dist_from_latent")
+_STOCK_DISTRIBUTIONS = (
+    distributions.BernoulliDistribution,
+    distributions.CategoricalDistribution,
+    distributions.DiagGaussianDistribution,
+    distributions.MultiCategoricalDistribution,
+    distributions.StateDependentNoiseDistribution,
+)
 
 
 def load_model(
@@ -72,10 +82,18 @@ def as_module(agent: Any) -> torch.nn.Module:
 
     `agent` is a model, a policy, or what `make_agent` gives for a stored one. The module's observations and actions
     are those that the policy was trained on, so it holds no wrapper and no `VecNormalize`.
+
+    A recurrent policy is refused.
     """
     policy = getattr(agent, "policy", agent)
     if not isinstance(policy, BasePolicy):
         raise ValueError(f"only a Stable-Baselines3 policy is a network to export, got {type(agent).__name__}")
+    has_memory = any(isinstance(module, torch.nn.RNNBase | torch.nn.RNNCellBase) for module in policy.modules())
+    if has_memory and type(policy).predict is not BasePolicy.predict:  # which is where a state goes in and out
+        raise ValueError(
+            f"{type(policy).__name__} is recurrent: its action depends on a state, which a module of observations "
+            "alone lacks. Call the model's predict with that state."
+        )
     return _MostLikelyAction(policy).eval()
 
 
@@ -86,11 +104,13 @@ class _MostLikelyAction(torch.nn.Module):
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         policy, space = self.policy, self.policy.action_space
-        is_stock = isinstance(policy, ActorCriticPolicy) and hasattr(policy, "action_net")
+        is_stock = all(getattr(type(policy), name, None) is getattr(ActorCriticPolicy, name) for name in _STOCK_METHODS)
+        is_stock = is_stock and type(policy.action_dist) in _STOCK_DISTRIBUTIONS
         actions = self._stock_mode(observations) if is_stock else policy._predict(observations, deterministic=True)
         if not isinstance(space, spaces.Box):
             return actions
-        low, high = torch.tensor(space.low), torch.tensor(space.high)
+        actions = actions.unflatten(1, space.shape)
+        low, high = (torch.tensor(edge, device=actions.device) for edge in (space.low, space.high))
         return low + (actions + 1) / 2 * (high - low) if policy.squash_output else actions.clamp(low, high)
 
     def _stock_mode(self, observations: torch.Tensor) -> torch.Tensor:
@@ -102,4 +122,6 @@ class _MostLikelyAction(torch.nn.Module):
             return torch.stack([logits.argmax(dim=1) for logits in outputs.split(space.nvec.tolist(), dim=1)], dim=1)
         if isinstance(space, spaces.Discrete):
             return outputs.argmax(dim=1)
+        if isinstance(space, spaces.MultiBinary):
+            return (outputs > 0).float()
         return outputs.tanh() if policy.squash_output else outputs

@@ -41,8 +41,12 @@ class OFDMAVecEnv(BatchedVecEnv):
         return values.sum(axis=2), slopes.sum(axis=2)
 
     def make_twins(self, twins: int) -> None:
-        """From the next reset, each group of so many environments has the seed of its first."""
-        seeds = [int(np.random.default_rng().integers(2**63)) if one is None else one for one in self._seeds[::twins]]
+        """From the next reset, each group of so many environments has the seed of its first.
+
+        One that has no new seed draws it from its own generator, so that all follows from the last seed that was given.
+        """
+        firsts = list(zip(self._seeds, self.get_attr("np_random"), strict=False))[::twins]
+        seeds = [int(generator.integers(2**63)) if seed is None else seed for seed, generator in firsts]
         self.seed_each([seed for seed in seeds for _ in range(twins)])
 
     def step_wait(self) -> VecEnvStepReturn:

@@ -31,7 +31,7 @@ class FeedbackPolicy(DrawingPolicy):
         outcome, user = (
             state[name].reshape(*strength.shape[:2], -1)[..., :1] for name in ("last_outcome", "last_user")
         )
-        was_served = (user * self.layout.n_users).floor() == torch.arange(self.layout.n_users)
+        was_served = (user * self.layout.n_users).floor() == torch.arange(self.layout.n_users, device=user.device)
         columns += [(was_served & (outcome == sign))[..., None].float() for sign in (1, -1)]
 
         hidden = silu(self.embed(torch.cat(columns, dim=3)))

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.callbacks import BaseCallback
 from torch import nn
 from torch.nn.functional import silu
 
@@ -62,18 +61,19 @@ class RelabelAndForecast(Relabel):
 
     def _prepare(self, is_new: bool) -> None:
         super()._prepare(is_new)
-        self._episode: list[np.ndarray] = []
-        self._endings = Replay(_KEPT_SLOTS)
+        if not hasattr(self, "_endings"):
+            self._endings, self._episode = Replay(_KEPT_SLOTS), list[Any]()
+        if is_new:
+            self._episode.clear()
 
-    def _step(self, actions: torch.Tensor, hooks: BaseCallback) -> tuple[np.ndarray, bool, list[dict[str, Any]]]:
-        self._episode.append(np.asarray(self._last_obs))
-        rewards, is_over, infos = super()._step(actions, hooks)
-        if is_over:
-            last = torch.as_tensor(np.array([info["terminal_observation"] for info in infos]))
+    def _note(self, infos: list[dict[str, Any]], dones: np.ndarray) -> None:
+        super()._note(infos, dones)
+        self._episode.append(self._last_obs)
+        if dones[0]:
+            last = self._tensor(np.array([info["terminal_observation"] for info in infos]))
             totals = self.policy.log_totals(self.policy.layout.split(last))
-            self._endings.add([torch.as_tensor(np.concatenate(self._episode)), totals.repeat(len(self._episode), 1)])
-            self._episode = []
-        return rewards, is_over, infos
+            self._endings.add([self._tensor(np.concatenate(self._episode)), totals.repeat(len(self._episode), 1)])
+            self._episode.clear()
 
     def _loss(self) -> torch.Tensor:
         if not len(self._endings):

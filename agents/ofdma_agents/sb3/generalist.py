@@ -60,7 +60,8 @@ class VariedVecEnv(OFDMAVecEnv):
         super().__init__(env_id, n_envs, **keywords)
 
     def reset(self) -> np.ndarray:
-        self._generator = np.random.default_rng(self._seeds[0]).spawn(1)[0]
+        if self._seeds[0] is not None or not hasattr(self, "_generator"):  # with no new seed, it goes on
+            self._generator = np.random.default_rng(self._seeds[0]).spawn(1)[0]
         self._vary()
         observations = super().reset()
         self._vary()

@@ -4,7 +4,6 @@ Twins are environments with one seed, and so with the same channels and packets.
 on any one choice, and comparing twins takes that part out exactly.
 """
 
-import abc
 from typing import Any
 
 import numpy as np
@@ -30,14 +29,9 @@ class _OnTwins(PlainAlgorithm):
         if is_new:
             env.make_twins(self.twins)
 
-    def _update(self, hooks: BaseCallback) -> None:
-        self.policy.optimizer.zero_grad()
-        self._find_gradient(hooks)
+    def _update(self) -> None:
+        """`_play` has left the loss's gradient in the policy's parameters."""
         self.policy.optimizer.step()
-
-    @abc.abstractmethod
-    def _find_gradient(self, hooks: BaseCallback) -> None:
-        """Play, and leave the loss's gradient in the policy's parameters."""
 
 
 class Reinforce(_OnTwins):
@@ -66,24 +60,25 @@ class Reinforce(_OnTwins):
         self.n_steps, self.gamma, self.ent_coef = checks.integer("n_steps", n_steps, 1, 2**31), gamma, ent_coef
         super().__init__(policy, env, learning_rate, twins, **options)
 
-    def _find_gradient(self, hooks: BaseCallback) -> None:
+    def _play(self, callback: BaseCallback) -> None:
         env: Any = self.env
         draws, credits, ends = [], [], []
         for _ in range(self.n_steps):
-            groups = torch.as_tensor(self._last_obs).unflatten(0, (-1, self.twins))
+            groups = self._tensor(self._last_obs).unflatten(0, (-1, self.twins))
             is_alike = bool((groups == groups[:, :1]).all())  # then one pass through the network serves all twins
             draws.append(
                 self.policy.draw(groups[:, 0], self.twins) if is_alike else self.policy.draw(groups.flatten(0, 1), 1)
             )
-            ends.append(self._step(draws[-1].actions, hooks)[1])
+            ends.append(self._step(draws[-1].actions, callback)[1])
             credits.append(env.credit())
-        shares, slopes = (torch.as_tensor(np.array(one), dtype=torch.float32) for one in zip(*credits, strict=True))
+        shares, slopes = (self._tensor(np.array(one)) for one in zip(*credits, strict=True))
         for step in reversed(range(self.n_steps - 1)):
             shares[step] += self.gamma * (not ends[step]) * shares[step + 1]
         groups = shares.unflatten(1, (-1, self.twins))
         advantages = (groups - groups.mean(dim=2, keepdim=True)).flatten(1, 2) * self.twins / (self.twins - 1)
         _, log_probability, entropy, log_power = map(torch.stack, zip(*draws, strict=True))
         gain = (advantages * log_probability + slopes * log_power).mean() / (shares.abs().mean() + 1e-12)
+        self.policy.optimizer.zero_grad()
         (-gain - self.ent_coef * max(self._current_progress_remaining, 0.0) * entropy.mean()).backward()
         torch.nn.utils.clip_grad_norm_(self.policy.parameters(), 1.0)
 
@@ -110,9 +105,9 @@ class Evolution(_OnTwins):
         super().__init__(policy, env, learning_rate, checks.integer("twins", twins, 2, 2), **options)
 
     @torch.no_grad()
-    def _find_gradient(self, hooks: BaseCallback) -> None:
+    def _play(self, callback: BaseCallback) -> None:
         weights = dict(self.policy.named_parameters())
-        changes = {name: torch.randn(self.n_envs // 2, *one.shape) for name, one in weights.items()}
+        changes = {name: torch.randn(self.n_envs // 2, *one.shape, device=self.device) for name, one in weights.items()}
         tried = {
             name: weights[name] + self.sigma * torch.stack([change, -change], dim=1).flatten(0, 1)
             for name, change in changes.items()
@@ -120,9 +115,9 @@ class Evolution(_OnTwins):
         act = torch.vmap(lambda own, observation: torch.func.functional_call(self.policy, own, observation[None])[0])
         returns, is_over = np.zeros(self.n_envs), False
         while not is_over:
-            rewards, is_over, _ = self._step(act(tried, torch.as_tensor(self._last_obs)), hooks)
+            rewards, is_over = self._step(act(tried, self._tensor(self._last_obs)), callback)
             returns += rewards
         leads = returns[::2] - returns[1::2]
-        votes = torch.as_tensor(leads / (np.abs(leads).mean() + 1e-12), dtype=torch.float32).clamp(-3, 3)
+        votes = self._tensor(leads / (np.abs(leads).mean() + 1e-12)).clamp(-3, 3)
         for name, change in changes.items():
             weights[name].grad = -torch.tensordot(votes, change, dims=1) / len(votes)

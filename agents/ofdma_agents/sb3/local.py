@@ -69,7 +69,7 @@ class MCSHead(nn.Module):
         """The logits, and each index's distance from the bell's centre in quarters of the table."""
         n_mcs, (place, focus) = self.free.out_features, self.bell(hidden).unbind(dim=-1)
         centre = 1 + place + self.rise * (log_snr - 2)
-        distance = torch.arange(n_mcs) * (4 / n_mcs) - centre[..., None]
+        distance = torch.arange(n_mcs, device=hidden.device) * (4 / n_mcs) - centre[..., None]
         return self.free(hidden) - (distance * (focus.clamp(-2, 3)[..., None].exp() * 1.2)) ** 2, distance
 
 

@@ -79,7 +79,7 @@ class CellPolicy(DrawingPolicy):
 
     def draw(self, observations: torch.Tensor, copies: int, deterministic: bool = False) -> Draw:
         groups = [
-            self._foresee(Seen(*(observations[:, block] for block in places)), hidden)
+            self._foresee(Seen(*(observations[:, block] for block in places)), hidden.to(observations.device))
             for places, hidden in zip(self._places, self._hidden_neighbours, strict=True)
         ]
         users = torch.cat(groups, dim=1)[:, self._own].flatten(1, 2)  # (B, C × N, K, features)

@@ -30,14 +30,17 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, model: Model) -> "Table":
-        constants = torch.tensor(model.mcs).log().float()
+        constants = torch.from_numpy(model.mcs.copy()).log().float()
         if model.kind >= CAPACITY:  # the MCS plays no part
-            constants = torch.zeros(1, 1, 3)
-        weights = torch.tensor(model.weights[0]).clamp(min=1e-30)
+            constants = constants.new_zeros(1, 1, 3)
+        weights = torch.from_numpy(model.weights[0].copy()).clamp(min=1e-30)
         by_user = weights.mean(dim=(0, 2), keepdim=True)
         scale = (weights / by_user * by_user.max())[..., : constants.shape[1]]
         log_a, log_b, log_rate = (constants[..., name] for name in (MCS_A, MCS_B, MCS_RATE))
         return cls(model.kind, log_a, log_b, log_rate, scale.log().float())
+
+    def to(self, device: torch.device) -> "Table":
+        return Table(self.kind, *(tensor.to(device) for tensor in self[1:]))
 
 
 def traits_of(
@@ -57,7 +60,8 @@ def traits_of(
     columns = torch.broadcast_tensors(
         2 * certainty - 1, 2 * (1 - certainty).clamp(min=0).sqrt() - 1, log_a.asinh() / 2, size.clamp(-4, 4) / 2
     )
-    kinds = ((torch.arange(_N_KINDS) == kind).float() * tells_kind).expand(*columns[0].shape, -1)
+    is_kind = torch.arange(_N_KINDS, device=certainty.device) == kind
+    kinds = (is_kind.float() * tells_kind).expand(*columns[0].shape, -1)
     return torch.cat([torch.stack(columns, dim=-1), kinds], dim=-1)
 
 

@@ -48,7 +48,8 @@ class OwnPolicy(BasePolicy):
         """Make the layers, for `layout` and `width`."""
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"lr_schedule": self._dummy_schedule, "width": self.width}
+        own = {name: getattr(self, name) for name in ("width", "optimizer_class", "optimizer_kwargs")}
+        return super()._get_constructor_parameters() | own | {"lr_schedule": self._dummy_schedule}
 
     def actions_for(self, user: torch.Tensor, mcs: torch.Tensor, power: torch.Tensor) -> torch.Tensor:
         """Box actions from (B, N) choices. Only the ratios between powers matter."""

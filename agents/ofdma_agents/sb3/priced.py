@@ -61,6 +61,13 @@ class Options(NamedTuple):
         return Options(*plain, *(field.gather(2, wide.expand(-1, -1, -1, field.shape[3])) for field in self[-2:]))
 
 
+class Verdict(NamedTuple):
+    """What the network says of some options at a price. Each field is (B, N, options)."""
+
+    surplus: torch.Tensor  # in units of the price
+    power: torch.Tensor  # that the option asks for
+
+
 class Trial(NamedTuple):
     """What was played. Each field but `actions` is (B, N), with one more axis for `traits`."""
 
@@ -121,7 +128,7 @@ class PricedPolicy(OwnPolicy):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[np.ndarray, Any]:
-        if np.ndim(observation) != 2:
+        if not isinstance(observation, np.ndarray) or observation.ndim != 2:
             return super().predict(observation, state, episode_start, deterministic)
         size = max(_OPTIONS_AT_ONCE // (self.layout.n_subchannels * self.layout.n_mcs), 1)
         pieces, predict = np.split(observation, range(size, len(observation), size)), super().predict
@@ -143,23 +150,24 @@ class PricedPolicy(OwnPolicy):
         middle, span = (HIGHEST_BARGAIN + LOWEST_BARGAIN) / 2, (HIGHEST_BARGAIN - LOWEST_BARGAIN) / 2
         price = self._balanced(sample, keenest - middle, span, _ROUGH_ROUNDS)
 
-        surplus, _ = self._judged(options, price)
+        verdict = self._judged(options, price)
         if explores:
-            size = torch.empty_like(surplus[..., :1]).uniform_(*_NOISE).exp()
-            typical = surplus.amax(dim=2, keepdim=True).abs().mean(dim=1, keepdim=True)
-            chosen = options.picked((surplus + size * typical * torch.randn_like(surplus)).argmax(dim=2, keepdim=True))
-            is_used = self._worth_trying(chosen, price)
+            size = torch.empty_like(verdict.surplus[..., :1]).uniform_(*_NOISE).exp()
+            typical = verdict.surplus.amax(dim=2, keepdim=True).abs().mean(dim=1, keepdim=True)
+            best = (verdict.surplus + size * typical * torch.randn_like(verdict.surplus)).argmax(dim=2, keepdim=True)
         else:
-            leaders = options.picked(surplus.topk(min(_FINALISTS - 1, surplus.shape[2]), dim=2).indices)
-            thrifty = sample.picked(self._judged(sample, price + _DEARER)[0].argmax(dim=2, keepdim=True))
-            finalists = Options(*(torch.cat(pair, dim=2) for pair in zip(leaders, thrifty, strict=True)))
-            price = self._balanced(finalists, price, _REVISION, _CLOSER_ROUNDS)
-            chosen = finalists.picked(self._judged(finalists, price)[0].argmax(dim=2, keepdim=True))
-            is_used = self._worth_using(chosen, price)
+            leaders = options.picked(verdict.surplus.topk(min(_FINALISTS - 1, options.mcs.shape[2]), dim=2).indices)
+            thrifty = sample.picked(self._judged(sample, price + _DEARER).surplus.argmax(dim=2, keepdim=True))
+            options = Options(*(torch.cat(pair, dim=2) for pair in zip(leaders, thrifty, strict=True)))
+            price = self._balanced(options, price, _REVISION, _CLOSER_ROUNDS)
+            verdict = self._judged(options, price)
+            best = verdict.surplus.argmax(dim=2, keepdim=True)
+        chosen, verdict = options.picked(best), Verdict(*(field.gather(2, best) for field in verdict))
+        is_used = self._worth_trying(*verdict) if explores else self._worth_using(*verdict)
 
         # The choices are made. What they leave over or lack is shared out by the price too.
-        price = self._balanced(chosen, price, _REVISION, _LAST_ROUNDS, is_used)
-        power = self._judged(chosen, price)[1]
+        price = self._balanced(chosen, price, _REVISION, _LAST_ROUNDS, is_used, verdict)
+        power = self._judged(chosen, price).power
         if explores:
             noise = _POWER_NOISE * torch.rand_like(power) * torch.randn_like(power)
             power = power.clamp(min=_TRIAL_LEVEL * (-chosen.log_reach).exp()) * noise.exp()
@@ -170,20 +178,18 @@ class PricedPolicy(OwnPolicy):
         bargain = one.log_worth + one.log_reach - price[:, 0]
         return Trial(actions, one.traits, bargain, one.log_peak, power * one.log_reach.exp(), is_used[..., 0] > 0)
 
-    def _worth_trying(self, chosen: Options, log_price: torch.Tensor) -> torch.Tensor:
+    def _worth_trying(self, surplus: torch.Tensor, power: torch.Tensor) -> torch.Tensor:
         """(B, N, 1) 1 for the subchannels that a trial uses: winners, and a few losers, as far as the budget goes.
 
         Spread any thinner, the power would leave every code under its threshold, and that teaches little.
         """
-        surplus, power = self._judged(chosen, log_price)
         shares = power / power.shape[1]
         chance = _LOSERS_SHARE / (shares * (surplus <= 0)).sum(dim=1, keepdim=True)
         is_wanted = (surplus > 0) | (torch.rand_like(power) < chance)
         return _first_that_fit(shares / _OVERDRAFT, torch.rand_like(power) - is_wanted.float()).float()
 
-    def _worth_using(self, chosen: Options, log_price: torch.Tensor) -> torch.Tensor:
+    def _worth_using(self, surplus: torch.Tensor, power: torch.Tensor) -> torch.Tensor:
         """(B, N, 1) 1 for the winners, or for the best of them if the price has left far too many."""
-        surplus, power = self._judged(chosen, log_price)
         shares = power * (surplus > 0) / power.shape[1]
         has_room = shares.sum(dim=1, keepdim=True) < _CROWDED
         is_served = _first_that_fit(shares, -surplus / shares.clamp(min=_TRICKLE))
@@ -195,7 +201,8 @@ class PricedPolicy(OwnPolicy):
 
     def _candidates(self, blocks: Blocks) -> Options:
         """Every MCS of a few users on each subchannel, user after user."""
-        table, n_users = self._table, self.layout.n_users
+        n_users, device = self.layout.n_users, blocks.gain.device
+        table = self._table.to(device)
         log_snr, certainty = snr_and_certainty(blocks)
         log_weight, own = blocks.weight.clamp(min=1e-12).log()[:, None], self._own_log_weights(blocks)[:, None]
         log_certainty, taken, nominees = certainty.clamp(min=1e-3).log(), torch.zeros_like(log_snr), []
@@ -209,39 +216,46 @@ class PricedPolicy(OwnPolicy):
             by_user.expand_as(taken).gather(2, users)[..., None] for by_user in (log_snr, certainty, log_weight, own)
         )
         log_a, log_b, log_rate = (one.expand(n_users, -1)[users] for one in (table.log_a, table.log_b, table.log_rate))
-        subchannels = torch.arange(self.layout.n_subchannels)[:, None]
+        subchannels = torch.arange(self.layout.n_subchannels, device=device)[:, None]
         log_weight = log_weight + table.log_scale.expand(len(subchannels), n_users, -1)[subchannels, users]
         traits = traits_of(table.kind, self.meets_many_kinds, certainty, log_a, log_rate, log_weight).flatten(2, 3)
         peak = log_weight + log_rate
         fields = torch.broadcast_tensors(
-            users[..., None], torch.arange(log_a.shape[3]), log_snr + log_b, peak, peak + own
+            users[..., None], torch.arange(log_a.shape[3], device=device), log_snr + log_b, peak, peak + own
         )
         return Options(*(field.flatten(2) for field in fields), traits, self.network.from_traits(traits))  # type: ignore[call-arg]
 
     def _sampled(self, options: Options) -> Options:
         """Each candidate's lowest rate, its highest, and a few between."""
-        by_rate = self._table.log_rate.mean(dim=0).argsort()
-        spread = by_rate[torch.linspace(0, len(by_rate) - 1, min(len(by_rate), _SAMPLED_MCS)).round().long()]
-        index = (torch.arange(0, options.mcs.shape[2], len(by_rate))[:, None] + spread).flatten()
+        device, n_mcs = options.mcs.device, len(self._table.log_rate[0])
+        by_rate = self._table.log_rate.mean(dim=0).argsort().to(device)
+        spread = by_rate[torch.linspace(0, n_mcs - 1, min(n_mcs, _SAMPLED_MCS), device=device).round().long()]
+        index = (torch.arange(0, options.mcs.shape[2], n_mcs, device=device)[:, None] + spread).flatten()
         return Options(*(field.index_select(2, index) for field in options))
 
-    def _judged(self, options: Options, log_price: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        """Each option's surplus, in units of the price, and the power that it asks for."""
+    def _judged(self, options: Options, log_price: torch.Tensor) -> Verdict:
         surplus, level = self.network(options.embedded, options.log_worth + options.log_reach - log_price)
         power = level.clamp(0, 20).exp().sub(1) * (-options.log_reach).clamp(max=40).exp()
         surplus = torch.where((level > 0) | needs_no_power(options.traits), surplus, surplus.clamp(max=0))
-        return surplus * (options.log_worth - log_price).clamp(-60, 60).exp(), power
+        return Verdict(surplus * (options.log_worth - log_price).clamp(-60, 60).exp(), power)
 
     def _balanced(
-        self, options: Options, log_price: torch.Tensor, span: float, rounds: int, is_used: torch.Tensor | None = None
+        self,
+        options: Options,
+        log_price: torch.Tensor,
+        span: float,
+        rounds: int,
+        is_used: torch.Tensor | None = None,
+        verdict: Verdict | None = None,
     ) -> torch.Tensor:
         """The log price, within `span` of this one, whose requests came nearest to the budget. It is (B, 1, 1).
 
-        Each subchannel takes its best option, or none if that loses, unless `is_used` has settled it.
+        Each subchannel takes its best option, or none if that loses, unless `is_used` has settled it. `verdict` is
+        that at the first price, if it is known.
         """
         nearest, least_harm = log_price, torch.full_like(log_price, math.inf)
         for _ in range(rounds):
-            surplus, power = self._judged(options, log_price)
+            (surplus, power), verdict = verdict or self._judged(options, log_price), None
             best, index = surplus.max(dim=2, keepdim=True)
             asked = power.gather(2, index) * (best > 0 if is_used is None else is_used)
             miss = asked.mean(dim=1, keepdim=True).log()
@@ -257,7 +271,7 @@ def _first_that_fit(shares: torch.Tensor, turn: torch.Tensor) -> torch.Tensor:
     order = (-turn).topk(turn.shape[1], dim=1).indices
     in_turn = shares.gather(1, order)
     before = in_turn.cumsum(dim=1) - in_turn
-    fits = (before + in_turn / 2 < 1) | (torch.arange(turn.shape[1])[:, None] == 0)
+    fits = (before + in_turn / 2 < 1) | (torch.arange(turn.shape[1], device=turn.device)[:, None] == 0)
     return torch.zeros_like(shares).scatter(1, order, fits.float()) > 0
 
 

@@ -84,7 +84,7 @@ class QueuePolicy(OwnPolicy):
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """(B, N) each subchannel's user, and the share of its rate that the user needs. The highest bid goes first."""
         order = (weight[:, None] * torch.minimum(rate, left[:, None])).amax(dim=2).argsort(dim=1, descending=True)
-        everyone, users, shares = torch.arange(self.layout.n_users), [], []
+        everyone, users, shares = torch.arange(self.layout.n_users, device=rate.device), [], []
         for offer in rate.gather(1, order[..., None].expand_as(rate)).unbind(dim=1):
             useful = torch.minimum(offer, left)
             user = (weight * useful).argmax(dim=1, keepdim=True)

@@ -80,22 +80,22 @@ class Relabel(PlainAlgorithm):
             raise ValueError("Relabel trains a PricedPolicy, in an OFDMAVecEnv")
         if simulation_of(self.env).settings.reward != "expected":
             raise ValueError("relabel learns from expected utilities: for another reward, use --policy shared")
-        self._lessons = Replay(self.buffer_size)
+        if not hasattr(self, "_lessons"):  # they are kept from one `learn` to the next, as a replay buffer is
+            self._lessons = Replay(self.buffer_size)
 
-    def _update(self, hooks: BaseCallback) -> None:
-        self._lessons.add(self._play(hooks))
+    def _play(self, callback: BaseCallback) -> None:
+        env: Any = self.env
+        self.policy.read_table(simulation_of(env).prior._model)
+        with torch.no_grad():
+            trial = self.policy.attempt(self._tensor(self._last_obs), explores=True)
+        self._step(trial.actions, callback)
+        self._lessons.add(lessons_from(trial, *map(self._tensor, env.link_results())))
+
+    def _update(self) -> None:
         for _ in range(self.gradient_steps):
             self.policy.optimizer.zero_grad()
             self._loss().backward()
             self.policy.optimizer.step()
-
-    def _play(self, hooks: BaseCallback) -> Lessons:
-        env: Any = self.env
-        self.policy.read_table(simulation_of(env).prior._model)
-        with torch.no_grad():
-            trial = self.policy.attempt(torch.as_tensor(self._last_obs), explores=True)
-        self._step(trial.actions, hooks)
-        return lessons_from(trial, *(torch.as_tensor(one, dtype=torch.float32) for one in env.link_results()))
 
     def _loss(self) -> torch.Tensor:
         """Absolute errors, so that the few lessons that are only rough do not blur the exact ones."""

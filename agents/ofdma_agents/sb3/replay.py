@@ -18,11 +18,11 @@ class Replay:
     def add(self, fields: Sequence[torch.Tensor]) -> None:
         self._fields = self._fields or [field.new_empty(self._size, *field.shape[1:]) for field in fields]
         count = min(len(fields[0]), self._size)
-        rows = (self._n_added + torch.arange(count)) % self._size
+        rows = (self._n_added + torch.arange(count, device=fields[0].device)) % self._size
         for kept, field in zip(self._fields, fields, strict=True):
             kept[rows] = field[-count:]
         self._n_added += count
 
     def sample(self, count: int) -> list[torch.Tensor]:
-        rows = torch.randint(len(self), (count,))
+        rows = torch.randint(len(self), (count,), device=self._fields[0].device)
         return [field.index_select(0, rows) for field in self._fields]

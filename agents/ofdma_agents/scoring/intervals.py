@@ -23,18 +23,18 @@ def estimate(ratio: Ratio) -> tuple[float | None, Interval | None]:
     That number is Student's, or the bootstrap's if it is larger. Regrets are skewed: a sample that happens to lack the
     rare bad episodes has a low mean and a low spread at once. Resampling mean ÷ standard error accounts for that.
     """
-    from scipy.special import stdtrit
-
     terms = np.array(ratio, np.float64)  # (top and bottom, episodes)
     count = terms.shape[1]
     if terms[1].sum() <= 0:
         return None, None
     if count == 1:
         return float(terms[0, 0] / terms[1, 0]), None
-    value, error = _with_standard_error(*terms)
-    reach = stdtrit(count - 1, (1 + _LEVEL) / 2)
+    value = terms[0].sum() / terms[1].sum()
+    residuals = terms[0] - value * terms[1]
+    _, (error,) = _shifts_and_errors(np.ones((1, count)), residuals, terms[1])
+    reach = _students_reach(count)
     if count in _RESAMPLED_SIZES and error > 0:
-        shifts, errors = _resampled(terms[0] - value * terms[1], terms[1])
+        shifts, errors = _shifts_and_errors(_times_picked(count), residuals, terms[1])
         # A resample of equal episodes has no spread, so its error is kept above a small part of the sample's.
         reach = max(reach, np.quantile(np.abs(shifts) / np.maximum(errors, error / count), _RESAMPLED_LEVEL))
     return float(value), (float(value - reach * error), float(value + reach * error))
@@ -46,31 +46,30 @@ def across_seeds(values: Sequence[float], intervals: Sequence[Interval | None]) 
     Other seeds and other episodes would each move the mean, independently, so the two reaches add in squares. A few
     seeds have too few different resamples, so theirs is Student's.
     """
-    from scipy.special import stdtrit
-
     mean, count = float(np.mean(values)), len(values)
     if not all(intervals):
         return mean, None
     over_episodes = np.mean(
         [np.abs(np.subtract(one or (), value)).max() for value, one in zip(values, intervals, strict=True)]
     )
-    over_seeds = stdtrit(count - 1, (1 + _LEVEL) / 2) * np.std(values, ddof=1) / np.sqrt(count) if count > 1 else 0.0
+    over_seeds = _students_reach(count) * np.std(values, ddof=1) / np.sqrt(count) if count > 1 else 0.0
     reach = float(np.hypot(over_episodes, over_seeds))
     return mean, (mean - reach, mean + reach)
 
 
-def _with_standard_error(tops: np.ndarray, bottoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By the delta method. Episodes are on the last axis."""
-    count, total = tops.shape[-1], bottoms.sum(axis=-1)
-    value = tops.sum(axis=-1) / total
-    residuals = tops - value[..., None] * bottoms
-    return value, np.sqrt((residuals**2).sum(axis=-1) * count / (count - 1)) / total
+def _students_reach(count: int) -> float:
+    from scipy.special import stdtrit
+
+    return stdtrit(count - 1, (1 + _LEVEL) / 2)
 
 
-def _resampled(residuals: np.ndarray, bottoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How far each resample's ratio lies from the sample's, and its standard error as `_with_standard_error` has it."""
+def _shifts_and_errors(times: np.ndarray, residuals: np.ndarray, bottoms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How far each resample's ratio lies from the sample's, and its standard error by the delta method.
+
+    `times` is (resamples, episodes): how often each episode is in each. A row of ones is the sample itself.
+    """
     count = len(bottoms)
-    sums = _times_picked(count) @ np.stack([bottoms, residuals, residuals**2, residuals * bottoms, bottoms**2], axis=1)
+    sums = times @ np.stack([bottoms, residuals, residuals**2, residuals * bottoms, bottoms**2], axis=1)
     total, excess, squares, products, bottom_squares = sums[sums[:, 0] > 0].T
     shifts = excess / total
     spread = np.maximum(squares - 2 * shifts * products + shifts**2 * bottom_squares, 0)

@@ -50,9 +50,9 @@ def with_interval(value: float | None, interval: Interval | None, style: str) ->
     return f"{value:{style}} ±{reach:{style if style.endswith('%') else '.1g'}}"
 
 
-def telling_share(share: float | None) -> float | None:
-    """A share of a gap. One under −100% says only that the gap is small, so it is left out."""
-    return None if share is None or share < -1 else share
+def telling_share(share: float | None, interval: Interval | None) -> float | None:
+    """A share of a gap. One under −100%, or unsure by over 100%, says only that the gap is small, so it is left out."""
+    return None if share is None or share < -1 or (interval and interval[1] - interval[0] > 2) else share
 
 
 def table_of(report: "Report") -> str:
@@ -107,7 +107,7 @@ def _leading_columns(report: "Report") -> list[_Column]:
 def _cell(score: "Score", column: _Column) -> str:
     interval = score.intervals[column.field] if column.is_paired else None
     value = getattr(score, column.field)
-    return with_interval(telling_share(value) if column is _GAP else value, interval, column.style)
+    return with_interval(telling_share(value, interval) if column is _GAP else value, interval, column.style)
 
 
 def _about_bounds(report: "Report") -> list[str]:

@@ -101,8 +101,7 @@ def plan_jobs(
     jobs = [
         job
         for task in (tasks if train else [])
-        for learner in task.recipes().learners
-        if not only or learner["name"] in only
+        for learner in _learners(task, only)
         for job in _training_jobs(task, learner, seeds, slots or task.recipes().scored_slots, steps)
     ]
     scored = {task.name: task for task in tasks} | {task.name: task for job in jobs for task in job.tasks}
@@ -128,9 +127,15 @@ def _needs_trust(agent: str) -> bool:
     return agent.lower().endswith(".zip")
 
 
+def _learners(task: Task, only: Sequence[str]) -> list[dict[str, Any]]:
+    recipes, suited = task.recipes(), dict[str, Any]()
+    for learner in recipes.learners + (recipes.on_request if only else []):
+        if learner.get("on_trace") if task.keywords else task.env_id in learner.get("ids", [task.env_id]):
+            suited.setdefault(learner["name"], learner)
+    return [learner for name, learner in suited.items() if not only or name in only]
+
+
 def _training_jobs(task: Task, learner: dict[str, Any], seeds: int, slots: int, steps: int | None) -> Iterator[Job]:
-    if not (learner.get("on_trace") if task.keywords else task.env_id in learner.get("ids", [task.env_id])):
-        return
     transfers = [
         Task(f"{task.name} at {size['n_subchannels']} × {size['n_users']}", task.env_id, size)
         for size in learner.get("transfers", {}).get(task.name, [])

@@ -19,7 +19,7 @@ episodes and the training seeds. In the fair task, a share of the bound is a rat
 
 - *Knows* is what the agent is given when it acts. *Calls* is whether it then uses a solver, only the formula for
   expected utility, or neither.
-- *Gap closed* runs from equal power (0%) to the bound (100%). It is left out under −100%.
+- *Gap closed* runs from equal power (0%) to the bound (100%). It is left out under −100%, or past ±100%.
 - *Lead* is over the task's best classic baseline, paired by episode. An agent is ahead if it exceeds its ±.
 - *Training* is seeds × steps, with the CPU time of the slowest run."""
 
@@ -114,5 +114,5 @@ def _table(rows: list[Row]) -> list[str]:
 
 
 def _cell(row: Row, name: str, style: str) -> str:
-    value = telling_share(row[name]) if name == "gap_closed" else row[name]
+    value = telling_share(row[name], interval_of(row, name)) if name == "gap_closed" else row[name]
     return with_interval(value, interval_of(row, name), style)

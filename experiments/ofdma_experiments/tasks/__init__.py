@@ -36,6 +36,7 @@ class Recipes:
         self.validation: Table = self._table["validation"]
         self.scored_slots: int = self._table["benchmark"]["slots"]
         self.learners: list[Table] = self._table["benchmark"]["learners"]
+        self.on_request: list[Table] = self._table["benchmark"]["on_request"]
 
     def settings(self, through: str | None) -> dict[str, dict[str, Table]]:
         """By policy, and then by algorithm."""
