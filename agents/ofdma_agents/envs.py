@@ -45,6 +45,13 @@ def is_parallel(env: Any) -> bool:
     return (kind.__module__, kind.__name__) == ("ofdma_gym.envs._parallel", "CellsParallelEnv")
 
 
+def has_bare_spaces(env: Any) -> bool:
+    """Whether it is a single environment whose wrappers keep its spaces."""
+    if not isinstance(env, gym.Env):
+        return False
+    return env.observation_space == env.unwrapped.observation_space and env.action_space == env.unwrapped.action_space
+
+
 def has_ended(*flags: Any) -> bool:
     """From a step's `terminated` and `truncated`, which in a parallel env are dicts."""
     return any(any(flag.values()) if isinstance(flag, Mapping) else flag for flag in flags)
@@ -107,6 +114,11 @@ def frozen(env: Any) -> Iterator[None]:
     finally:
         for wrapper in learning:
             wrapper.update_running_mean = True
+
+
+def lacks_statistics(env: Any) -> bool:
+    """Whether it has a NormalizeObservation that has seen nothing yet."""
+    return any(isinstance(one, gym.wrappers.NormalizeObservation) and one.obs_rms.count < 1 for one in wrappers_of(env))
 
 
 def acting_wrappers(env: Any) -> list[Any]:

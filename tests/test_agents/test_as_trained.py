@@ -207,6 +207,17 @@ def test_running_statistics_do_not_learn_from_the_test_and_a_wrapper_that_does_i
     assert "learn as they go" in only_score(Centred(gym.make(SMALL)), lambda seen: seen[:18]).notes[0]
 
 
+def test_other_observations_are_refused_for_a_model_in_any_view_and_noted_for_a_run():
+    halved, cells = SINGLE["halve"](gym.make(SMALL)), parallel_env(n_cells=2, **TINY)
+    with pytest.raises(ValueError, match="gives it other observations"):
+        only_score(halved, PPO("MlpPolicy", SubchannelVecEnv(SMALL), **BRIEFLY))
+    with pytest.raises(ValueError, match="wrappers on parallel_env"):
+        only_score(StructuredObservation(cells.central), PPO("MlpPolicy", cell_envs(cells), **BRIEFLY))
+    assert "gave it others" in only_score(halved, "pretrained").notes[-1]
+    blank = wrappers.NormalizeObservation(gym.make(SMALL))
+    assert "no statistics" in only_score(blank, lambda seen: seen[:18]).notes[-1]
+
+
 class Ramp:
     """It gets louder from slot to slot, by a count of its own."""
 

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
 import numpy as np
@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from ofdma_agents.agent import Predictor
 from ofdma_agents.cell_agents import EachCell, views_of
-from ofdma_agents.envs import base_of, is_parallel, simulation_of, spare_of
+from ofdma_agents.envs import base_of, has_bare_spaces, is_parallel, simulation_of, spare_of
 from ofdma_agents.probes import Probe, probe
 from ofdma_agents.sb3.priced import takes_table, told_of
 from ofdma_agents.sb3.training import AS_IT_IS, Training, is_alike, shapes, steps_left, through
@@ -32,9 +32,7 @@ def fitted(model: Any, training: Training, env: Any, name: str) -> Predictor:
         for_each = for_one_cell(model, env, training, name)
         return EachCell(env, model, lambda _: for_each)
     if isinstance(training.space, SubchannelBox):
-        view, bare = subchannels_for(simulation_of(env), training.space.format), spare_of(env)
-        steps = steps_left(training, bare, view.observation_space, lambda _: _viewed(probe(bare), view.inputs), name)
-        return SubchannelAgent(env, _Stepped(model, *steps), training.space.format)
+        return _for_subchannels(model, training, env, name)
     layout, space = simulation_of(env).layout, getattr(env, "single_observation_space", env.observation_space)
     if shapes(space) not in _shapes_for(model, training):
         raise ValueError(
@@ -63,11 +61,28 @@ def fitted(model: Any, training: Training, env: Any, name: str) -> Predictor:
     return _Model(model, *steps_left(training, env, space, shown, name), env, name)
 
 
+def _for_subchannels(model: Any, training: Training, env: Any, name: str) -> Predictor:
+    format, bare = cast(SubchannelBox, training.space).format, spare_of(env)
+    view = subchannels_for(simulation_of(env), format)
+    home = env if has_bare_spaces(env) else bare  # where scoring will play it
+
+    def shown(wrapped: Any) -> Probe | None:
+        return _viewed(probe(bare if wrapped is None else wrapped), view.inputs)
+
+    return SubchannelAgent(
+        env, _Stepped(model, *steps_left(training, home, view.observation_space, shown, name)), format
+    )
+
+
 def for_one_cell(model: Any, env: Any, training: Training | None = None, name: str = "the model") -> Predictor:
     training, views = training or Training.of_live(model), views_of(env)
     space, actions = views.observation_space, views.action_space
     if is_parallel(env):
         space, actions = env.observation_space("cell_0"), env.action_space("cell_0")
+    elif isinstance(env, gym.Env) and shapes(env.observation_space) != shapes(env.unwrapped.observation_space):
+        raise ValueError(
+            f"{name} was trained for one cell: put the observation wrappers on parallel_env, and pass that"
+        )
     if shapes(space) not in _shapes_for(model, training) or not is_alike(model.action_space, actions):
         raise ValueError(
             f"in this env an agent acts for one cell, with observations of shape {shapes(space)} and the actions "

@@ -8,12 +8,11 @@ shows only its spaces and its last observation. These must not contradict the en
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common import vec_env
 
-from ofdma_agents.envs import acting_wrappers, simulation_of
+from ofdma_agents.envs import acting_wrappers, lacks_statistics, simulation_of
 from ofdma_agents.probes import Probe, are_same, probe
 from ofdma_agents.sb3._batched_env import BatchedVecEnv
 from ofdma_agents.sb3.weights import VecWeightActions
@@ -165,9 +164,7 @@ def _uncontradicted(
         raise ValueError(f"the statistics of {name} are for observations of another shape. {advice}")
     if not is_alike(training.space, space):
         raise ValueError(f"{name} was trained on observations in {training.space}, not in {space}. {advice}")
-    if any(
-        isinstance(one, gym.wrappers.NormalizeObservation) and one.obs_rms.count < 1 for one in acting_wrappers(env)
-    ):
+    if lacks_statistics(env):
         raise ValueError(f"this NormalizeObservation has no statistics: give it the obs_rms that {name} trained with")
     if given is None or training.last is None:
         return steps
@@ -177,8 +174,8 @@ def _uncontradicted(
         steps = ()  # the env's wrappers apply the statistics
     sees_plain = _is_plain(_replayed(steps, given)[-1], None, space)
     saw_plain = _is_plain(training.last, training.original, space)
-    lacks_statistics = training.had_normalizer and not (training.steps or saw_plain or was_plain_at_first)
-    if saw_plain != sees_plain or lacks_statistics:
+    is_unmatched = training.had_normalizer and not (training.steps or saw_plain or was_plain_at_first)
+    if saw_plain != sees_plain or is_unmatched:
         kinds = "normalised or otherwise altered", "plain"
         raise ValueError(
             f"{name} was trained on {kinds[saw_plain]} observations, and this env's wrappers do not give the same. "

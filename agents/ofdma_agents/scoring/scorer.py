@@ -10,7 +10,7 @@ import numpy as np
 
 from ofdma_agents.agent import Agent, Predictor
 from ofdma_agents.cell_agents import EachCell
-from ofdma_agents.envs import frozen, is_parallel
+from ofdma_agents.envs import frozen, has_bare_spaces, is_parallel, lacks_statistics
 from ofdma_agents.names import make_agent
 from ofdma_agents.probes import are_same, flattened
 from ofdma_agents.scoring.episodes import Episode, in_batches
@@ -85,7 +85,7 @@ class Scorer:
         """Whether the agent plays in the env itself. Ours play the bare simulation, but for a policy that fits."""
         if not isinstance(agent, Agent):
             return True
-        return agent.is_learned and bool(self.stage.wrappers) and self.stage.has_bare_spaces
+        return agent.is_learned and bool(self.stage.wrappers) and has_bare_spaces(self.stage.env)
 
     def watch(self, agent: Predictor) -> Play:
         """Let the agent play every episode."""
@@ -182,6 +182,8 @@ class Scorer:
             self.progress((index + 1) / len(self.lengths))
         if stage.wrappers and not np.array_equal(first, flattened(env.reset(seed=self._seeds[0])[0])):
             notes.append(_UNREPEATABLE)
+        if lacks_statistics(stage.env):
+            notes.append("Its NormalizeObservation has no statistics, and may not learn any from the test episodes.")
         if stage.simulation.is_blinded and any(not isinstance(one, WeightActions) for one in stage.wrappers):
             notes.append(_BLINDED)
         return notes

@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ofdma_agents.envs import acting_wrappers, is_parallel, simulation_of, wrappers_of
+from ofdma_agents.envs import acting_wrappers, simulation_of, wrappers_of
 from ofdma_agents.tasks import scoring_of
 from ofdma_gym import checks
 from ofdma_gym.registry import EPISODE_SLOTS
@@ -18,13 +18,6 @@ class Stage:
         self.env, self.simulation = env, simulation_of(env)
         self.scoring = scoring_of(self.simulation, threads)
         self.wrappers = acting_wrappers(env)
-
-    @property
-    def has_bare_spaces(self) -> bool:
-        if is_parallel(self.env):
-            return False
-        bare = self.env.unwrapped
-        return self.env.observation_space == bare.observation_space and self.env.action_space == bare.action_space
 
     def episode_lengths(self, slots: int, has_memory: bool = False) -> np.ndarray:
         """Episodes that add up to `slots`, or to the next whole episode in a sequential task.
