@@ -1,6 +1,7 @@
 """What a file holds and how it would be read, in words and as a plot."""
 
 import json
+import re
 import shlex
 import warnings
 from pathlib import Path
@@ -11,19 +12,20 @@ from matplotlib.figure import Figure
 
 from ofdma_experiments.training.plan import as_options
 from ofdma_gym import MCSTable
-from ofdma_gym.files import curves, packets
-from ofdma_gym.files.csv_files import is_octave_text, table_in
-from ofdma_gym.files.readings import readings
-from ofdma_gym.files.tables import Table, plain_name
-from ofdma_gym.files.text import read_lines, reading
-from ofdma_gym.files.traces import binary_opener, open_arrays, open_trace
+from ofdma_gym.files import curves, flows, names, packets
+from ofdma_gym.files.axes import readings
+from ofdma_gym.files.tables import Table
+from ofdma_gym.files.text import CAPTURE, first_bytes, reading
+from ofdma_gym.files.traces import contents, open_trace
+from ofdma_gym.limits import MAX_FILE_BYTES
 
 SETTINGS = {  # that each kind of file takes
-    "trace": ("trace_key", "trace_axes", "trace_values", "trace_columns"),
-    "packets": ("destination", "time_unit", "size_unit"),
+    "trace": ("trace_key", "trace_axes", "trace_values", "trace_columns", "trace_missing"),
+    "packets": packets.KEYS,
     "bler": ("rates", "snr_unit"),
 }
-_MOST_SHOWN = 30  # arrays or columns
+_MOST_SHOWN = 30  # arrays, columns or flows
+_MOST_PACKET_COLUMNS = 12  # in a table with no header
 _PLOTTED_SLOTS, _PLOTTED_USERS = 500, 4
 
 
@@ -33,41 +35,63 @@ class Reading(NamedTuple):
     figure: Figure
 
 
-def kind_of(path: Path) -> str:
-    """By a table's header. Two bare columns whose first never falls are packets, and all else is a trace."""
+def survey(path: Path) -> tuple[str | None, list[str]]:
+    """A file's kind, or None if it could be packets or a channel, and what it holds."""
     if path.is_dir():
+        return "bler", [one.name for one in sorted(path.iterdir())][:_MOST_SHOWN]
+    with reading("file", path) as file:
+        if re.match(CAPTURE, first_bytes(file), re.DOTALL):
+            return "packets", ["a packet capture"]
+        with contents(file, names.KNOWN | packets.KNOWN | curves.KNOWN, MAX_FILE_BYTES) as found:
+            if not isinstance(found, Table):
+                return "trace", [f"{name or 'one array'}: {one}" for name, one in found.items()][:_MOST_SHOWN]
+    listed = f"the columns {', '.join(filter(None, found.header[:_MOST_SHOWN]))}"
+    columns = listed if found.header else f"{len(found.columns)} unnamed columns"
+    return _kind_of(found), [f"{len(found):,} rows, with {columns}"]
+
+
+def _kind_of(table: Table) -> str | None:
+    """By the names of its columns, or else by whether one of them could be sizes."""
+    found = set(map(names.plain_name, table.header))
+    has = {role: bool(found & set(known)) for role, known in (curves.COLUMNS | packets.COLUMNS).items()}
+    has_snr = has["snr"] or has["snr_db"] or has["snr_linear"]
+    is_wide = any(name.startswith(("mcs", "bler", "cqi")) and name[-1].isdigit() for name in found)
+    if has_snr and (has["bler"] or has["errors"] or is_wide) and not has["time"]:
         return "bler"
-    with reading("file", path) as file:
-        if binary_opener(file) or is_octave_text(lines := read_lines(file)):
-            return "trace"
-        table = Table(lines)
-        found = {plain_name(cell) for row in range(min(len(table), 20)) for cell in table.cells(row)}
-        has = {role: bool(found & set(names)) for role, names in (curves.COLUMNS | packets.COLUMNS).items()}
-        has_snr = has["snr"] or has["snr_db"] or has["snr_linear"]
-        is_wide = any(name.startswith(("mcs", "bler", "cqi")) and name[-1].isdigit() for name in found)
-        if has_snr and (has["bler"] or has["errors"] or is_wide) and not has["time"]:
-            return "bler"
-        if has["time"] and has["size"]:
-            return "packets"
-    try:
-        packets.read_packets(path, time_unit="s")
-    except ValueError:
+    has_gains = has_snr or any(map(names.is_gain, table.header)) or found & {*names.PARTS["real"]}
+    if has["size"] and (has["time"] or not has_gains):
+        return "packets"
+    if has_gains or (not table.header and len(table.columns) > _MOST_PACKET_COLUMNS):
         return "trace"
-    return "packets"
+    kinds = {flows.kind_of(table, column) for column in table.filled()}
+    if kinds & {"destination", "direction", "source"} or (not table.header and any(kinds)):  # addresses
+        return "packets"
+    could_be_sizes = [
+        cells.dtype.kind in "iuf" and (cells >= 0).all() and (cells == np.rint(cells)).all() for cells in table.columns
+    ]
+    first = table.columns[0]
+    if not table.header and could_be_sizes == [False, True] and first.dtype != object and (np.diff(first) >= 0).all():
+        return "packets"
+    is_index = [bool(names.role_of(table.name(column))) for column in range(len(table.columns))]
+    return None if (np.array(could_be_sizes) > is_index).any() else "trace"
 
 
-def holdings(path: Path) -> list[str]:
-    if path.is_dir():
-        return [one.name for one in sorted(path.iterdir())][:_MOST_SHOWN]
-    with reading("file", path) as file:
-        if not binary_opener(file) and not is_octave_text(lines := read_lines(file)):
-            table = table_in(lines)
-            columns = f"the columns {', '.join(filter(None, table.header[:_MOST_SHOWN]))}"
-            return [
-                f"{len(table):,} rows, with {columns if table.header else f'{len(table.cells(0))} unnamed columns'}"
-            ]
-        with open_arrays(file) as arrays:
-            return [f"{name or 'one array'}: {array}" for name, array in arrays.items()][:_MOST_SHOWN]
+def flows_in(path: Path, settings: dict[str, Any]) -> list[str]:
+    """The busiest flows of a packet trace, with their rates over the whole of it."""
+    import pandas as pd
+
+    table = packets.packet_table(path)
+    reading_keys = {key: value for key, value in settings.items() if key not in ("destination", "user")}
+    (seconds, bits, _), kinds = packets.every_packet(table, **reading_keys)
+    labels = {table.name(column): table.distinct(column) for column, kind in kinds.items() if kind}
+    if not labels or not seconds.max():
+        return []
+    totals = pd.Series(bits).groupby([codes for _, codes in labels.values()]).agg(["size", "sum"])
+    lines = []
+    for codes, count, total in totals.nlargest(_MOST_SHOWN, "sum").itertuples():
+        flow = [f"{name} {own[i]}" for (name, (own, _)), i in zip(labels.items(), np.atleast_1d(codes), strict=True)]
+        lines.append(f"{', '.join(flow)}: {count:,} packets, {total / seconds.max() / 1e6:.3g} Mbit/s")
+    return lines + [f"and {len(totals) - len(lines):,} more"] * (len(totals) > len(lines))
 
 
 def read(path: Path, kind: str, settings: dict[str, Any]) -> Reading:
@@ -129,6 +153,7 @@ def _packets(path: Path, settings: dict[str, Any]) -> Reading:
 def _bler(path: Path, settings: dict[str, Any]) -> Reading:
     found, fit = curves.read_curves(path, **settings), MCSTable.fit(path, **settings)
     lines = [f"{len(found)} MCSs. The fit is within {fit.max_error:.3g} of every error rate."]
+    lines += [f"Left out{unread}" for unread in dict.fromkeys(curve.unread for curve in found) if unread]
     figure = Figure(figsize=(7, 4), layout="constrained")
     panel = figure.add_subplot(xlabel="SNR (dB)", ylabel="block error rate", title="Points as read, and their fit")
     for curve, a, b in zip(found, fit.table.a, fit.table.b, strict=True):

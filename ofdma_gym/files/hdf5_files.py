@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from ofdma_gym.files.matlab_files import NUMBER_BYTES, in_cells
-from ofdma_gym.files.stored import Stored, check_unpacked_size, complex_from, parsing, refusal_of
+from ofdma_gym.files.stored import Stored, check_unpacked_size, complex_from, refusal_of
+from ofdma_gym.files.text import parsing
 
-_COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
+_COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))  # of a compound type
 _DEEPEST, _MOST_CELLS = 3, 100_000  # of cells within cells, and of entries in one
 
 
@@ -33,11 +34,8 @@ def open_hdf5(file: Path) -> Iterator[dict[str, Stored]]:
             arrays[name.replace("/value", "")] = _describe(item, is_octaves=True)
             arrays[name] = replace(_describe(item), is_unknown=True)
 
-    with parsing("HDF5"):
-        root = h5py.File(file, "r")
-    with root:
-        with parsing("HDF5"):
-            root.visititems(note)  # by hard links only, so it never leaves the file
+    with parsing("HDF5")(h5py.File)(file, "r") as root:
+        parsing("HDF5")(root.visititems)(note)  # by hard links only, so it never leaves the file
         yield _with_octave_cells(arrays)
 
 
@@ -58,49 +56,29 @@ def _contents(name: str, item: Any, depth: int) -> dict[str, Stored]:
     import h5py
 
     if isinstance(item, h5py.Group):
-        fields = [field for field in item if isinstance(item.get(field, getlink=True), h5py.HardLink)] * (
-            depth < _DEEPEST
-        )
-        return {
-            path: one for field in fields for path, one in _contents(f"{name}/{field}", item[field], depth + 1).items()
-        }
-    is_in_file = not (item.external or item.is_virtual)
-    if (
-        is_in_file
-        and h5py.check_ref_dtype(item.dtype) is h5py.Reference
-        and depth < _DEEPEST
-        and item.size <= _MOST_CELLS
-    ):
+        keys = [key for key in item if depth < _DEEPEST and isinstance(item.get(key, getlink=True), h5py.HardLink)]
+        return {path: one for key in keys for path, one in _contents(f"{name}/{key}", item[key], depth + 1).items()}
+    is_cell = not (item.external or item.is_virtual) and h5py.check_ref_dtype(item.dtype) is h5py.Reference
+    if is_cell and depth < _DEEPEST and item.size <= _MOST_CELLS:
         references = enumerate(np.ravel(item[()]), 1)
         return in_cells(name, [_contents(f"{name}{{{i}}}", item.file[one], depth + 1) for i, one in references if one])
     return {name: replace(_describe(item), is_inner=depth > 0)}
 
 
 def _describe(dataset: Any, is_octaves: bool = False) -> Stored:
-    matlab_class = _matlab_class(dataset)
-    fields = _complex_fields(dataset.dtype)
+    matlab_class = dataset.attrs.get("MATLAB_class", "")
+    matlab_class = matlab_class.decode() if isinstance(matlab_class, bytes) else str(matlab_class)
+    parts = {name.lower(): name for name in dataset.dtype.names or () if dataset.dtype[name].kind in "iuf"}
+    fields = next(([parts[part] for part in pair] for pair in _COMPLEX_FIELDS if set(pair) == set(parts)), [])
     if dataset.external or dataset.is_virtual:
         refusal = "stored in other files, which are not followed"
     elif matlab_class and matlab_class not in NUMBER_BYTES:
         refusal = f"a MATLAB {matlab_class}"
-    elif "MATLAB_empty" in dataset.attrs:
-        refusal = "empty"
     else:
-        refusal = "" if fields else refusal_of(dataset.dtype)
+        refusal = "empty" if "MATLAB_empty" in dataset.attrs else "" if fields else refusal_of(dataset.dtype)
     shape = dataset.shape or ()
     reverse = bool(matlab_class) or is_octaves  # both are column-major, so HDF5 sees their axes last to first
     return Stored(shape[::-1] if reverse else shape, partial(_load, dataset, fields, reverse), refusal)
-
-
-def _matlab_class(dataset: Any) -> str:
-    name = dataset.attrs.get("MATLAB_class", "")
-    return name.decode() if isinstance(name, bytes) else str(name)
-
-
-def _complex_fields(dtype: np.dtype) -> list[str]:
-    """The names of the real and the imaginary part, if this compound type is a complex number."""
-    names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
-    return next(([names[part] for part in pair] for pair in _COMPLEX_FIELDS if set(pair) == set(names)), [])
 
 
 def _load(dataset: Any, fields: list[str], reverse: bool) -> np.ndarray:
@@ -109,6 +87,5 @@ def _load(dataset: Any, fields: list[str], reverse: bool) -> np.ndarray:
     check_unpacked_size(count * dataset.dtype.itemsize)
     with parsing("HDF5"):
         array = dataset[()]
-    if fields:
-        array = complex_from(array[fields[0]], array[fields[1]])
+    array = complex_from(array[fields[0]], array[fields[1]]) if fields else array
     return array.T if reverse else array

@@ -2,50 +2,54 @@
 
 import re
 
-from ofdma_gym.files.tables import bare_name, plain_name
-
 ROLES = ("slot", "subchannel", "user")
 
 _ENDINGS = ("", "s", "index", "idx", "id", "no", "num", "number")
 _TIME_UNITS = ("", "s", "sec", "seconds", "ms", "us", "μs", "ns", "utc")
 
 
-def _spelled(*stems: str, endings: tuple[str, ...] = _ENDINGS) -> tuple[str, ...]:
+def spelled(*stems: str, endings: tuple[str, ...] = _ENDINGS) -> tuple[str, ...]:
     return tuple(stem + ending for stem in stems for ending in endings)
 
 
 # The columns that can count slots, from coarse to fine. Within a tuple, and in INDICES, earlier names are preferred.
-COUNTERS = (
-    _spelled("frame", "sfn"),
-    _spelled("subframe"),
-    _spelled("slot", "tti", "packet", "snapshot"),
-    _spelled("symbol"),
-)
-CLOCKS = (*_spelled("time", "timestamp", "t", "simtime", endings=(*_TIME_UNITS, *_ENDINGS)), "datetime")
+COUNTERS = spelled("frame", "sfn"), spelled("subframe"), spelled("slot", "tti", "packet", "snapshot"), spelled("symbol")
+CLOCKS = (*spelled("time", "timestamp", "t", "simtime", endings=(*_TIME_UNITS, *_ENDINGS)), "datetime")
+_SUBCHANNELS = spelled("subchannel", "subcarrier", "rb", "prb", "sc", "tone", "frequency", "freq", "subband")
 INDICES = {
     "slot": (*COUNTERS[2], *COUNTERS[0], *CLOCKS, *COUNTERS[1], *COUNTERS[3], "date"),
-    "subchannel": (
-        *_spelled("subchannel", "subcarrier", "rb", "prb", "sc", "tone", "frequency", "freq", "subband"),
-        *_spelled("frequency", "freq", endings=("hz", "khz", "mhz", "ghz")),
-    ),
-    "user": _spelled("user", "ue", "link", "imsi", "rnti"),
+    "subchannel": (*_SUBCHANNELS, *spelled("frequency", "freq", endings=("hz", "khz", "mhz", "ghz"))),
+    "user": spelled("user", "ue", "link", "imsi", "rnti"),
 }
 PARTS = {"real": ("real", "re", "hreal", "hre", "i"), "imag": ("imag", "im", "imaginary", "himag", "him", "q")}
-PHASES = _spelled("phase", "angle", "arg", "hphase", endings=("", "rad", "radians", "deg", "degrees"))
+PHASES = spelled("phase", "angle", "arg", "hphase", endings=("", "rad", "radians", "deg", "degrees"))
 _MAGNITUDES = ("magnitude", "mag", "amplitude", "amp", "abs")
 _GAINS = {
     **dict.fromkeys(("h", "gain", "channel", "csi", "value")),
     **dict.fromkeys(("complex", *_MAGNITUDES), "complex"),
     **dict.fromkeys(("power", "powergain"), "power"),
-    **dict.fromkeys(
-        ("db", "powerdbm", *_spelled("gain", "power", "powergain", "snr", "sinr", *_MAGNITUDES, endings=("db",))), "db"
-    ),
+    **{f"{stem}db": "db" for stem in ("", "gain", "power", "powergain", "snr", "sinr", *_MAGNITUDES)},
+    "powerdbm": "db",
 }
 KNOWN = {*_GAINS, *PHASES, *(name for names in (INDICES | PARTS).values() for name in names)}
 
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 _HALVES = {"r": "i", "re": "im", "real": "imag", "i": "q"}
 _NUMBERED_ROLES = {"user": (*INDICES["user"], "u"), "subchannel": INDICES["subchannel"], "slot": INDICES["slot"]}
+
+
+def plain_name(header: str) -> str:
+    """A header without its case, spaces and punctuation: `SNR (dB)` and `snr_db` are both `snrdb`."""
+    return re.sub(r"[\W_]", "", header.casefold().replace("%", "percent"))
+
+
+def bare_name(header: str) -> str:
+    """The plain name, without a unit in brackets."""
+    return plain_name(re.sub(r"[(\[].*", "", header))
+
+
+def natural_order(label: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), " ".join(label.casefold().split()))
 
 
 def role_of(header: str) -> str | None:
@@ -64,10 +68,6 @@ def values_of(name: str) -> str | None:
     return _GAINS.get(plain_name(name))
 
 
-def phase_unit(name: str) -> str | None:
-    return next((unit for unit in ("rad", "deg") if unit in name.casefold()), "deg" if "°" in name else None)
-
-
 def family_of(header: str) -> str | None:
     """`rb*` for `rb0`, `rb1` and so on."""
     return re.sub(r"-?\d+(\.\d+)?", "*", header) if re.search(r"\d", header) else None
@@ -81,14 +81,11 @@ def roles_in(family: str) -> list[str | None]:
 
 def partner_of(name: str, others: list[str]) -> tuple[str, str] | None:
     """For a real part or a magnitude: "imag" or "phase", and the name among `others` that has the other half."""
-    words = _words(name)
+    ours = [word for word in words_of(name) if word != "db"]
     for other in others:
-        theirs = [word for word in _words(other) if word not in ("rad", "deg", "radians", "degrees")]
-        ours = [word for word in words if word != "db"]
-        if (
-            len(ours) == len(theirs)
-            and len(changes := [pair for pair in zip(ours, theirs, strict=True) if len(set(pair)) > 1]) == 1
-        ):
+        theirs = [word for word in words_of(other) if word not in ("rad", "deg", "radians", "degrees")]
+        changes = [pair for pair in zip(ours, theirs, strict=False) if len(set(pair)) > 1]
+        if len(ours) == len(theirs) and len(changes) == 1:
             ((own, partner),) = changes
             if _HALVES.get(own) == partner or (own, partner) == ("real", "imaginary"):
                 return "imag", other
@@ -98,10 +95,10 @@ def partner_of(name: str, others: list[str]) -> tuple[str, str] | None:
 
 
 def values_beside_phase(name: str) -> str | None:
-    return values_of(name) or ("complex" if set(_words(name)) & set(_MAGNITUDES) else None)
+    return values_of(name) or ("complex" if set(words_of(name)) & set(_MAGNITUDES) else None)
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
     name = re.sub(r"dB", "_db", name)
     if re.fullmatch(r"[A-Zh](r|i|re|im|real|imag)", name):  # Hr and Hi
         name = f"{name[0]}_{name[1:]}"

@@ -2,7 +2,7 @@
 
 import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -11,21 +11,16 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from ofdma_gym.files.stored import Stored, check_unpacked_size, parsing, refusal_of
+from ofdma_gym.files.stored import Stored, check_unpacked_size, refusal_of
+from ofdma_gym.files.text import parsing, refuse_other_formats
 
 MAPPED_FROM_BYTES = 2**24
 
 
 @contextmanager
 def open_npy(file: Path) -> Iterator[dict[str, Stored]]:
-    def load() -> np.ndarray:
-        with parsing(".npy"):
-            return np.load(file, mmap_mode="r" if size >= MAPPED_FROM_BYTES else None, allow_pickle=False)
-
-    size = file.stat().st_size
-    with parsing(".npy"), file.open("rb") as stream:
-        shape, dtype = _read_header(stream, size)
-    yield {"": Stored(shape, load, refusal_of(dtype))}
+    load = partial(np.load, file, "r" if file.stat().st_size >= MAPPED_FROM_BYTES else None, allow_pickle=False)
+    yield {"": _described(lambda: file.open("rb"), file.stat().st_size, parsing(".npy")(load))}
 
 
 @contextmanager
@@ -35,24 +30,16 @@ def open_npz(file: Path) -> Iterator[dict[str, Stored]]:
         with parsing(".npz"), archive.open(member) as stream:
             return npy.read_array(stream, allow_pickle=False)
 
-    with parsing(".npz"):
-        archive = zipfile.ZipFile(file)
-    with archive:
-        arrays = {}
-        for member in archive.infolist():
-            if member.filename.endswith(".npy"):
-                with parsing(".npz"), archive.open(member) as stream:
-                    shape, dtype = _read_header(stream, member.file_size)
-                arrays[member.filename.removesuffix(".npy")] = Stored(shape, partial(load, member), refusal_of(dtype))
-        if not arrays:
-            raise ValueError("it is a zip archive with no NumPy arrays. Save workbooks as CSV, and tensors as .npy")
-        yield arrays
+    with parsing(".npz")(zipfile.ZipFile)(file) as archive:
+        if not (members := {one.filename[:-4]: one for one in archive.infolist() if one.filename.endswith(".npy")}):
+            refuse_other_formats(file)
+        yield {name: _described(partial(archive.open, m), m.file_size, partial(load, m)) for name, m in members.items()}
 
 
-def _read_header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], np.dtype]:
-    read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-    shape, _, dtype = read(stream)
-    needed = stream.tell() + math.prod(shape) * dtype.itemsize
-    if size < needed and not dtype.hasobject:
-        raise EOFError(f"shape {shape} takes {needed:,} bytes, and it has {size:,}")
-    return shape, dtype
+def _described(opener: Callable[[], IO[bytes]], size: int, load: Callable[[], np.ndarray]) -> Stored:
+    with parsing("NumPy"), opener() as stream:
+        read = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        shape, _, dtype = read(stream)
+        if size < (needed := stream.tell() + math.prod(shape) * dtype.itemsize) and not dtype.hasobject:
+            raise EOFError(f"shape {shape} takes {needed:,} bytes, and it has {size:,}")
+    return Stored(shape, load, refusal_of(dtype))

@@ -1,46 +1,35 @@
-"""Packet traces: a Wireshark CSV, or two columns of time and size."""
+"""Packet traces: a capture, a table with a time and a size, or an array or a DataFrame of those."""
 
-from collections import Counter
-from pathlib import Path
-from typing import NamedTuple
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ofdma_gym import checks
-from ofdma_gym.files.tables import Table, parse_number, plain_name
-from ofdma_gym.files.text import FilePath, read_lines, reading
+from ofdma_gym.files import flows
+from ofdma_gym.files.delimited import read_table
+from ofdma_gym.files.names import plain_name, spelled, words_of
+from ofdma_gym.files.tables import Table, as_text
+from ofdma_gym.files.text import CAPTURE, NEXT_STEP, first_bytes, is_in_memory, reading
+from ofdma_gym.files.times import SECONDS_IN, TIME_OF_DAY, clock_seconds
+from ofdma_gym.limits import MAX_FILE_BYTES
 
-SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-BITS_IN = {"bytes": 8.0, "bits": 1.0}
-EVERY_ROW = "all"  # the `destination` that leaves no packet out
-
-# Plain names of columns, each with the unit that it states. Earlier names are preferred.
-_TIME_ENDINGS = {"": None, "s": "s", "sec": "s", "seconds": "s", "ms": "ms", "us": "us", "μs": "us", "ns": "ns"}
-_SIZE_ENDINGS = {"": None, "bytes": "bytes", "byte": "bytes", "bits": "bits", "bit": "bits"}
-_TIMES = {
-    **{stem + end: unit for stem in ("time", "timestamp", "arrivaltime", "t") for end, unit in _TIME_ENDINGS.items()},
-    **dict.fromkeys(("frametimerelative", "frametimeepoch", "seconds"), "s"),  # the first two are tshark's
+KEYS = ("columns", "destination", "user", "time_unit", "size_unit")
+_BITS_IN = {"bytes": 8.0, "byte": 8.0, "octets": 8.0, "bits": 1.0, "bit": 1.0}
+_UNITS = {"time": (SECONDS_IN, ("s", "ms", "us", "ns")), "size": (_BITS_IN, ("bytes", "bits"))}  # the default first
+_ODD_UNITS = {"time": r"ticks?|slots?|ttis?|samples?", "size": r"[kmg]i?(b|bits?|bytes?)"}
+_TSHARK_TIMES = ("frametimerelative", "frametimeepoch", "seconds")
+_SIZES = ("length", "size", "packetlength", "packetsize", "len", "framelen", "pktsize", "pktlen", "wscollength", "")
+_TIMES = spelled("time", "timestamp", "arrivaltime", "t", endings=("", *SECONDS_IN))
+COLUMNS = {  # earlier names are preferred
+    "time": (*_TIMES, *_TSHARK_TIMES, "frametime", "wscoltime", "datetime", "utctime", "relativetime", "ts"),
+    "size": tuple(filter(None, spelled(*_SIZES, endings=("", *_BITS_IN)))),
 }
-_SIZES = {
-    **{
-        stem + end: unit
-        for stem in ("length", "size", "packetlength", "packetsize", "len")
-        for end, unit in _SIZE_ENDINGS.items()
-    },
-    "framelen": "bytes",
-    "bytes": "bytes",
-    "bits": "bits",
-}
-COLUMNS = {
-    "time": tuple(_TIMES),
-    "size": tuple(_SIZES),
-    "destination": ("destination", "dst", "dest", "ipdst", "ipv6dst", "direction"),
-    "source": ("source", "src", "ipsrc", "ipv6src"),
-}
-_SHOWN_DESTINATIONS = 5
+KNOWN = {*COLUMNS["time"], *COLUMNS["size"], "destination", "dst", "ipdst", "source", "src", "ipsrc", "direction"}
+_TIMINGS = {"time": "", "gap": ", as gaps to the next packet", "gap_before": ", as gaps since the last packet"}
 _LARGEST_PACKET = 1e12  # in the file's unit
-# A capture on several cores writes a few packets slightly out of order. More than this is another kind of column.
-_MOST_LATE_SHARE, _MOST_LATE_SECONDS = 0.02, 0.1
+# A capture on several cores writes packets slightly out of order. Many steps back, and far, are another kind of column.
+_MOST_LATE_SECONDS, _FEW_PACKETS, _SMALL_PART_OF_SPAN = 0.1, 0.02, 0.25
 
 
 class PacketTrace(NamedTuple):
@@ -54,130 +43,95 @@ class PacketTrace(NamedTuple):
         return float(self.seconds[-1]) * len(self.seconds) / (len(self.seconds) - 1)
 
 
-def read_packets(
-    path: FilePath, destination: str | None = None, time_unit: str | None = None, size_unit: str | None = None
-) -> PacketTrace:
-    """Read one direction of a capture.
-
-    Args:
-        path: a table whose header names a time and a length, or else one of just those two columns.
-        destination: the receiver whose packets are kept, or "all". It is needed if the file names more than one.
-        time_unit: "s", "ms", "us" or "ns". The default is what the header says, or else seconds.
-        size_unit: "bytes" or "bits". The default is what the header says, or else bytes.
-    """
-    if not isinstance(destination, str | None):
-        raise ValueError(f"destination must be text, such as '10.0.0.2' or {EVERY_ROW!r}, got {destination!r}")
-    with reading("packet trace", path) as file:
-        table, columns = _open(file)
-        names = {role: table.header[column] if table.header else "" for role, column in columns.items()}
-        numbers = table.numbers([columns["time"], columns["size"]])
-        _check_numbers(table, numbers)
-        times, sizes = numbers.T
-        stated = _unit("time_unit", time_unit, _TIMES.get(plain_name(names["time"])), SECONDS_IN)
-        if stated is None and not (times % 1).any():
-            raise ValueError(f"its times are whole numbers, so they may not be seconds: set time_unit to {_units()}")
-        time_unit = stated or "s"
-        size_unit = _unit("size_unit", size_unit, _SIZES.get(plain_name(names["size"])), BITS_IN) or "bytes"
-        seconds = (times - times.min()) * SECONDS_IN[time_unit]
-        _check_order(table, seconds)
-        kept = _rows_to(destination, table, columns) & (sizes > 0)
-        order = np.argsort(seconds[kept], kind="stable")
-        seconds, bits = seconds[kept][order], sizes[kept][order] * BITS_IN[size_unit]
-        if len(seconds) < 2 or seconds[0] == seconds[-1]:
+def read_packets(source: Any, destination: Any = None, user: Any = None, **settings: Any) -> PacketTrace:
+    """Read one user's packets. The keywords are `KEYS`, as a class of traffic takes them."""
+    with reading("packet trace", source, or_array=True) as source:
+        table = packet_table(source)
+        (seconds, bits, how), kinds = every_packet(table, **settings)
+        flow = flows.Flows(table, kinds, destination, user)
+        rows = np.flatnonzero(flow.kept & (bits > 0))
+        if len(rows) < 2 or not np.ptp(seconds[rows]):
             raise ValueError("it needs packets at two or more different times, each with a size above 0")
-        how = {
-            "time": f"column {names['time'] or 1}, in {time_unit}",
-            "size": f"column {names['size'] or 2}, in {size_unit}",
-            "packets": f"{len(bits):,} of {len(table):,} rows" + (f", to {destination}" if destination else ""),
-        }
-        return PacketTrace(seconds - seconds[0], bits, how)
+        back, late = -np.diff(seconds[rows]), np.maximum.accumulate(seconds[rows]) - seconds[rows]
+        are_gaps = np.mean(back > 0) > _FEW_PACKETS and late.max() > _SMALL_PART_OF_SPAN * np.ptp(seconds[rows])
+        if are_gaps or back.max() > _MOST_LATE_SECONDS:
+            raise ValueError(
+                f"its time goes back by {back.max():g} s on {table.line(rows[back.argmax() + 1])}. Sort the rows if "
+                f"they hold times, and not the gaps between packets. {_ask_for_columns(table)}"
+            )
+        rows = rows[np.argsort(seconds[rows], kind="stable")]
+        table.used.update(flow.chosen)
+        choice = "".join(f", with {table.name(column)}={value}" for column, value in flow.chosen.items())
+        how["packets"] = f"{len(rows):,} of {len(table):,} rows{choice}{table.unread()}"
+        return PacketTrace(seconds[rows] - seconds[rows[0]], bits[rows], how)
 
 
-def _units() -> str:
-    return ", ".join(map(repr, SECONDS_IN))
+def packet_table(source: Any) -> Table:
+    if is_in_memory(source):
+        if len(shape := np.shape(source)) > 2 or 100 < sum(shape[1:]) > shape[0]:
+            raise ValueError(f"it has the shape {shape}, and needs a row for each packet")
+        return Table.of(source)
+    if re.match(CAPTURE, first_bytes(source), re.DOTALL):
+        from ofdma_gym.files.captures import read_capture  # which imports dpkt
+
+        return read_capture(source)
+    return read_table(source, KNOWN, MAX_FILE_BYTES)
 
 
-def _open(file: Path) -> tuple[Table, dict[str, int]]:
-    """The rows of packets, and the column of each role."""
-    table = Table(read_lines(file))
-    if table.find_header({name for names in COLUMNS.values() for name in names}):
-        columns = table.columns(COLUMNS)
-        if missing := [role for role in ("time", "size") if role not in columns]:
-            raise ValueError(f"it has no column for the {missing[0]}: its columns are {', '.join(table.header)}")
-        return table, columns
-    n_titles = 0
-    while n_titles < len(table) - 1 and _is_title(table.cells(n_titles)):
-        n_titles += 1
-    if n_titles and len(unknown := table.cells(n_titles - 1)) == 2:
-        raise ValueError(f"its columns are {', '.join(unknown)}: name them 'time' and 'size', or leave that line out")
-    table.skip(n_titles)
-    if (width := len(table.cells(0))) != 2:
-        raise ValueError(
-            f"{table.line(0)} has {width} cells. It needs two, a time and a size, or a header that names those columns"
-        )
-    return table, {"time": 0, "size": 1}
-
-
-def _is_title(cells: list[str]) -> bool:
-    """A row of two cells with a number in it could be a packet with a typo, which must be reported."""
-    is_number = [parse_number(cell) is not None for cell in cells]
-    return not any(is_number) or (len(cells) != 2 and not is_number[0])
-
-
-def _check_numbers(table: Table, numbers: np.ndarray) -> None:
+def every_packet(table: Table, columns: Any = None, **units: Any) -> tuple[PacketTrace, flows.Kinds]:
+    """All the rows, in the table's order, and what each other column tells apart."""
+    given = table.given("columns", columns, (*_TIMINGS, "size", "destination", "source", "user"))
+    if len(table.columns) == 1:
+        raise ValueError(f"it has one column, as a Mahimahi trace has, and needs a time and a size. {NEXT_STEP}")
+    found = table.find({role: known for role, known in COLUMNS.items() if role not in given})
+    if not table.header and len(table.columns) == 2 and not given:
+        found = {"time": 0, "size": 1}
+    found |= {role: listed[0] for role, listed in given.items() if listed}
+    timing, *others = [role for role in _TIMINGS if role in given] or ["time"]
+    if others or timing not in found or found.get("size", found[timing]) == found[timing]:
+        raise ValueError(f"it needs one column for the time, and another for the size. {_ask_for_columns(table)}")
+    time, size = found[timing], found["size"]
+    is_clock = bool(TIME_OF_DAY.search(str(table.columns[time][0])))
+    numbers = table.numbers([size] if is_clock else [time, size])
     if np.iscomplexobj(numbers):
         raise ValueError("it holds complex numbers, where times and sizes are real")
-    times, sizes = numbers.T
-    if (bad := np.flatnonzero(~(np.abs(times) < 1e30))).size:
-        raise ValueError(f"{table.line(bad[0])} has the time {times[bad[0]]}")
+    times, sizes = clock_seconds(table, time) if is_clock else numbers[:, 0], numbers[:, -1]
     is_size = (sizes >= 0) & (sizes <= _LARGEST_PACKET) & (sizes == np.rint(sizes))
-    if (bad := np.flatnonzero(~is_size)).size:
+    for row in np.flatnonzero(~is_size | ~(np.abs(times) < 1e30) | ((times < 0) & (timing != "time")))[:1]:
         raise ValueError(
-            f"{table.line(bad[0])} has the size {sizes[bad[0]]:g}, where a whole number from 0 to "
-            f"{_LARGEST_PACKET:g} is needed. Are its columns the time and then the size, with no thousands separators?"
+            f"{table.line(row)} has the {timing} {times[row]:g} and the size {sizes[row]:g}. A size is a whole number "
+            f"up to {_LARGEST_PACKET:g} with no thousands separators, and has no sign. {_ask_for_columns(table)}"
         )
+    time_name = "s" if is_clock or plain_name(table.name(time)) in _TSHARK_TIMES else table.name(time)
+    time_unit = _unit(table, "time", units.get("time_unit"), time_name, not (times % 1).any())
+    size_unit = _unit(table, "size", units.get("size_unit"), table.name(size), False)
+    if timing != "time":
+        times = np.cumsum(times if timing == "gap_before" else np.append(0, times[:-1]))
+    how = {"time": f"column {table.name(time)}, in {time_unit}{_TIMINGS[timing]}"}
+    how["size"] = f"column {table.name(size)}, in {size_unit}"
+    kinds: flows.Kinds = {c: role for role in ("destination", "source", "user") for c in given.get(role, [])}
+    kinds |= {c: flows.kind_of(table, c) for c in table.filled() if c not in (time, size, *kinds)}
+    return PacketTrace((times - times.min()) * SECONDS_IN[time_unit], sizes * _BITS_IN[size_unit], how), kinds
 
 
-def _unit(option: str, given: str | None, in_header: str | None, known: dict[str, float]) -> str | None:
-    if given is not None and in_header not in (None, checks.choice(option, given, known)):
-        raise ValueError(f"its header says {in_header}, but {option} is {given!r}")
-    return given or in_header
+def _ask_for_columns(table: Table) -> str:
+    listed = ", ".join(f"{table.name(c)} ({as_text(table.columns[c][0])[:30]})" for c in table.filled()[:20])
+    return (
+        f"Its columns are {listed}. Set columns to 'time=...,size=...', with a name or a number from 1 for each. In "
+        "place of time, gap is the time to the next packet, and gap_before the time since the last"
+    )
 
 
-def _check_order(table: Table, seconds: np.ndarray) -> None:
-    steps = np.diff(seconds)
-    late = np.flatnonzero(steps < 0)
-    if len(late) > _MOST_LATE_SHARE * len(seconds) or (late.size and steps.min() < -_MOST_LATE_SECONDS):
-        raise ValueError(
-            f"its time goes back on {table.line(steps.argmin() + 1)}. It needs times since the start, in order, "
-            "and not the gaps between packets"
-        )
-
-
-def _rows_to(destination: str | None, table: Table, columns: dict[str, int]) -> np.ndarray:
-    """Which rows to keep. Only the user can say which direction of a capture is the downlink."""
-    everything = np.ones(len(table), bool)
-    if destination == EVERY_ROW:
-        return everything
-    if "destination" not in columns:
-        if destination is not None:
-            raise ValueError(f"destination is {destination!r}, but it has no Destination column")
-        if "source" in columns and len(set(_text_of(table, columns["source"]))) > 1:
-            raise ValueError(
-                "it has several sources, and no Destination column to tell the downlink by. "
-                f"Export that column too, or set destination to {EVERY_ROW!r}"
-            )
-        return everything
-    cells = _text_of(table, columns["destination"])
-    counts = Counter(cells)
-    if destination is None and len(counts) == 1:
-        return everything
-    if destination is not None and destination.strip().casefold() in counts:
-        return np.array(cells) == destination.strip().casefold()
-    busiest = ", ".join(f"{name!r} ({count:,} packets)" for name, count in counts.most_common(_SHOWN_DESTINATIONS))
-    fault = f"it has {len(counts)} destinations" if destination is None else f"it has no packet to {destination!r}"
-    raise ValueError(f"{fault}. Set destination to the user's device, or to {EVERY_ROW!r}. The busiest: {busiest}")
-
-
-def _text_of(table: Table, column: int) -> list[str]:
-    return ["".join(table.cells(row)[column : column + 1]).casefold() for row in range(len(table))]
+def _unit(table: Table, role: str, given: Any, name: str, is_doubtful: bool) -> str:
+    """The one that the user gives or the column's name states. The default stands only if nothing speaks against it."""
+    factors, choices = _UNITS[role]
+    endings = {plain_name(name).removeprefix(stem) for stem in COLUMNS[role]} - {"s"}  # `ts` and `times` state none
+    stated = max(sorted(factors.keys() & {*endings, *words_of(re.sub("[µμ]", "u", name))}), key=len, default=None)
+    if given is not None and factors[checks.choice(f"{role}_unit", given, choices)] != factors[stated or given]:
+        raise ValueError(f"its header says {stated}, but {role}_unit is {given!r}")
+    words = re.findall(r"[^\W\d_]+", (name if table.header else table.titles).casefold())
+    odd = [w for w in words if re.fullmatch(_ODD_UNITS[role], w) or factors.get(w) not in (None, factors[choices[0]])]
+    if not (given or stated) and (is_doubtful or odd):
+        cause = f"its {role}s are whole numbers" if is_doubtful else f"its heading has the word {odd[0]!r}"
+        raise ValueError(f"{cause}, so the unit is in doubt: set {role}_unit to {', '.join(map(repr, choices))}")
+    return given or stated or choices[0]

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ofdma_gym import checks
-from ofdma_gym.files.text import UNDECODED, FilePath, read_lines, reading
+from ofdma_gym.files.text import UNDECODED, FilePath, reading, text_blocks
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 2**22
@@ -27,16 +27,12 @@ _LIKELY_CAUSES = {
 }
 
 
-def read_scenario(
-    path: FilePath, known: Collection[str], task_keywords: Callable[[Any], Iterable[str]] | None = None
-) -> dict[str, Any]:
-    """The keywords in a file, spelled as in `known`. Paths among them are made absolute, from the file's folder.
-
-    `task_keywords` gives the further keywords of the task that the file names.
-    """
+def read_scenario(path: FilePath, known: Collection[str], task_keywords: Callable | None = None) -> dict[str, Any]:
+    """A file's keywords, spelled as in `known` and in `task_keywords(task)`. Its paths start from its folder."""
     with reading("scenario", path) as file:
+        lines = "".join(text_blocks(file, _MAX_BYTES)).split("\n")
         try:
-            document = _plain(_parse(_without_title(read_lines(file, _MAX_BYTES), known), file), "it")
+            document = _plain(_parse(_without_title(lines, known), file), "it")
         except RecursionError:
             raise ValueError("it is nested too deeply") from None
         if not isinstance(document, dict):
@@ -63,11 +59,8 @@ def with_paths(keywords: dict[str, Any], change: Callable[[str], str]) -> dict[s
         if not isinstance(value, str):
             return value
         is_packet_file = key == "traffic" and re.search(r"[./\\]", value) and not re.fullmatch(r"[\w.]+:\w+", value)
-        return (
-            change(value)
-            if key in ("trace", "file") or (key == "mcs" and value not in _BUILT_IN_MCS) or is_packet_file
-            else value
-        )
+        is_file = key in ("trace", "file") or (key == "mcs" and value not in _BUILT_IN_MCS) or is_packet_file
+        return change(value) if is_file else value
 
     return {key: changed(key, value) for key, value in keywords.items()}
 
@@ -76,9 +69,8 @@ def _without_title(lines: list[str], known: Collection[str]) -> list[str]:
     """Blank the prose above the first setting. A line that starts like a keyword stays, as a mistyped setting."""
     for number, line in enumerate(lines):
         words = re.findall(r"\w+", line.lower())
-        if line.lstrip().startswith("#") or not line.strip():
-            continue
-        if _SYNTAX.search(line) or (words and difflib.get_close_matches(words[0], known, cutoff=0.8)):
+        is_setting = _SYNTAX.search(line) or (words and difflib.get_close_matches(words[0], known, cutoff=0.8))
+        if is_setting and not line.lstrip().startswith("#"):
             return [""] * number + lines[number:]
     return lines
 
@@ -94,9 +86,8 @@ def _parse(lines: list[str], file: Path) -> Any:
         causes = [f". {cause}" for pattern, cause in _LIKELY_CAUSES.items() if re.search(pattern, line[:1000])]
         if "overwrite" in str(error):
             causes = [". The key is given twice"]
-        raise ValueError(
-            f"it is not valid {'JSON' if is_json else 'TOML'}: {error}, in {line[:80]!r}{''.join(causes[:1])}"
-        ) from None
+        language = "JSON" if is_json else "TOML"
+        raise ValueError(f"it is not valid {language}: {error}, in {line[:80]!r}{''.join(causes[:1])}") from None
 
 
 def _table(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:

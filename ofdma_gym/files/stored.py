@@ -1,38 +1,21 @@
 """An array in a file, as its header describes it, so that it can be chosen and checked before it is read."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from ofdma_gym import checks
 from ofdma_gym.files import names
+from ofdma_gym.files.tables import Table
+from ofdma_gym.files.text import NEXT_STEP
 from ofdma_gym.limits import MAX_FILE_BYTES
 
 _MAX_LISTED = 20
 _MOST_PAIRED = 200  # arrays whose names are compared with each other
-
-
-class Phase(NamedTuple):
-    load: Callable[[], np.ndarray]
-    unit: str | None  # "rad" or "deg", if its name says
-    name: str
-
-    def turns(self) -> np.ndarray:
-        """e^(i·phase)."""
-        angles = self.load()
-        if np.iscomplexobj(angles) or not np.isfinite(angles).all():
-            raise ValueError(f"its phase, {self.name}, holds NaN, or numbers that are not real and finite")
-        if self.unit is None and np.abs(angles).max() > 2 * np.pi + 1e-3:
-            raise ValueError(
-                f"its phase, {self.name}, passes 2π, so it may be degrees or unwrapped radians. In a table, set "
-                f"trace_columns to 'phase_deg={self.name}' or 'phase_rad={self.name}'. "
-                "Else end its name in _deg or _rad"
-            )
-        return np.exp(1j * (np.radians(angles) if self.unit == "deg" else angles))
 
 
 @dataclass(frozen=True)
@@ -46,7 +29,7 @@ class Stored:
     needs_axes: bool = False  # whether even three axes may be in any order
     is_unknown: bool = False  # a column whose name does not say that it is a gain. Only `trace_key` picks it.
     is_inner: bool = False  # inside a struct or a cell. It is picked unasked only if nothing outside one could be.
-    phase: Phase | None = None
+    turns: Callable[[], np.ndarray] | None = None  # e^(i·phase), if it has a phase beside it
     how: Callable[[], str] | None = None  # where its numbers come from, for a person to check
 
     @property
@@ -63,12 +46,9 @@ def choose(arrays: Mapping[str, Stored], key: str | None) -> tuple[str, Stored]:
         return key, _named(arrays, key)
     usable = {name: array for name, array in arrays.items() if not array.refusal}
     if not usable:
-        raise ValueError("it holds no array that can be a trace" + (f", only {_listed(arrays)}" if arrays else ""))
-    known = {name: array for name, array in usable.items() if not array.is_unknown}
-    if not known:
-        raise ValueError(
-            f"none of its columns is named as a gain. Choose one with trace_key: {', '.join(map(repr, usable))}"
-        )
+        raise ValueError(f"it holds no array that can be a trace{', only ' * bool(arrays)}{_listed(arrays)}")
+    if not (known := {name: array for name, array in usable.items() if not array.is_unknown}):
+        raise ValueError(f"no column is named as a gain. Choose one with trace_key: {', '.join(map(repr, usable))}")
     large = {name: one for name, one in known.items() if callable(one.size) or sum(size > 1 for size in one.size) > 1}
     candidates = {name: array for name, array in large.items() if not array.is_inner} or large or known
     if len(candidates) > 1:
@@ -85,19 +65,21 @@ def _named(arrays: Mapping[str, Stored], key: str) -> Stored:
         return joined(*(_named(arrays, half) for half in halves))
     usable = [name for name, array in arrays.items() if not array.refusal]
     if not name:
-        raise ValueError(
-            checks.unknown("trace_key", key, usable)
-            if usable
-            else f"unknown trace_key {key!r}: it holds only {_listed(arrays)}"
-        )
+        raise ValueError(checks.unknown("trace_key", key, (usable or [*arrays])[:_MAX_LISTED]) + _way_on(arrays))
     if arrays[name].refusal:
-        raise ValueError(f"{key} cannot be a trace: it is {arrays[name].refusal}")
+        raise ValueError(f"{key} cannot be a trace: it is {arrays[name].refusal}{_way_on(arrays)}")
     return arrays[name]
 
 
 def _listed(arrays: Mapping[str, Stored]) -> str:
     listed = [f"{name or 'one array'} ({array})" for name, array in arrays.items()]
-    return ", ".join(listed[:_MAX_LISTED]) + (", ..." if len(listed) > _MAX_LISTED else "")
+    return ", ".join(listed[:_MAX_LISTED]) + (", ..." if len(listed) > _MAX_LISTED else "") + _way_on(arrays)
+
+
+def _way_on(arrays: Mapping[str, Stored]) -> str:
+    if any("}" in name for name in arrays):
+        return f". A MATLAB cell of structs or of unlike arrays is not stacked here. {NEXT_STEP}, or read just one part"
+    return "" if any(not array.refusal for array in arrays.values()) else f". {NEXT_STEP}"
 
 
 def joined(real: Stored, imag: Stored) -> Stored:
@@ -110,7 +92,18 @@ def joined(real: Stored, imag: Stored) -> Stored:
     def how() -> str:
         return "real and imaginary parts" + (f", the first from {real.how()}" if real.how else "")
 
-    return replace(real, load=load, values=None, is_unknown=False, phase=None, how=how)
+    return replace(real, load=load, values=None, is_unknown=False, turns=None, how=how)
+
+
+def turns_of(load: Callable[[], np.ndarray], name: str, role: str = "") -> np.ndarray:
+    """e^(i·phase). Its name, or its role in `trace_columns`, may state its unit."""
+    angles, unit = load(), re.search("rad|deg|°", f"{role} {name}".casefold())
+    if np.iscomplexobj(angles) or np.isinf(angles).any():
+        raise ValueError(f"its phase, {name}, holds numbers that are not real and finite")
+    if unit is None and (np.abs(angles) > 2 * np.pi + 1e-3).any():
+        ways = f"In a table, set trace_columns to 'phase_deg={name}' or 'phase_rad={name}'. Else name it *_deg or *_rad"
+        raise ValueError(f"its phase, {name}, passes 2π, so it may be degrees or unwrapped radians. {ways}")
+    return np.exp(1j * (np.radians(angles) if unit and unit[0] != "rad" else angles))
 
 
 def with_pairs(arrays: Mapping[str, Stored]) -> dict[str, Stored]:
@@ -120,13 +113,13 @@ def with_pairs(arrays: Mapping[str, Stored]) -> dict[str, Stored]:
         alike = [other for other, one in paired.items() if not one.refusal and str(one) == str(array)]
         if name in alike and (partner := names.partner_of(name, alike[:_MOST_PAIRED])):
             kind, other = partner
+            both = f"{name}+{other}" if kind == "imag" else name
             if kind == "imag":
-                both = f"{name}+{other}"
                 paired[both] = joined(array, arrays[other])
                 paired[name] = replace(array, refusal=f"only the real part: set trace_key to {both!r}")
             else:
-                both, phase = name, Phase(arrays[other].load, names.phase_unit(other), other)
-                paired[name] = replace(array, phase=phase, values=names.values_beside_phase(name))
+                turns = partial(turns_of, arrays[other].load, other)
+                paired[name] = replace(array, turns=turns, values=names.values_beside_phase(name))
             paired[other] = replace(arrays[other], refusal=f"only half of a complex array: set trace_key to {both!r}")
     return paired
 
@@ -145,18 +138,19 @@ def stacked(cells: Sequence[Stored]) -> Stored | None:
     return Stored((*inner, len(cells)), load, needs_axes=len(cells) >= (inner or (0,))[0], is_inner=True)
 
 
+def matrix_of(table: Table, columns: Sequence[int] = ()) -> Stored:
+    return Stored((len(table), len(columns := columns or table.filled())), partial(table.numbers, columns))
+
+
 def refusal_of(dtype: np.dtype) -> str:
-    if dtype.kind in "iufc":
-        return ""
-    return "Python objects, which are never unpickled" if dtype.hasobject else f"of type {dtype}, not numbers"
+    other = "Python objects, which are never unpickled" if dtype.hasobject else f"of type {dtype}, not numbers"
+    return "" if dtype.kind in "iufc" else other
 
 
 def check_unpacked_size(n_bytes: int) -> None:
     if n_bytes > MAX_FILE_BYTES:
-        raise ValueError(
-            f"it unpacks to {n_bytes:,} bytes, past the limit of {MAX_FILE_BYTES:,}. "
-            "Save it as .npy, which is memory-mapped"
-        )
+        advice = "Save it as .npy, which is memory-mapped"
+        raise ValueError(f"it unpacks to {n_bytes:,} bytes, past the limit of {MAX_FILE_BYTES:,}. {advice}")
 
 
 def complex_from(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
@@ -164,12 +158,3 @@ def complex_from(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
     array = real.astype(np.result_type(real, imag, np.complex64))
     array.imag = imag
     return array
-
-
-@contextmanager
-def parsing(file_format: str) -> Iterator[None]:
-    """Report a library's failure on a file as damage. They raise a dozen types for it, and document few."""
-    try:
-        yield
-    except Exception as error:
-        raise ValueError(f"it is a truncated or damaged {file_format} file ({str(error)[:200]})") from None

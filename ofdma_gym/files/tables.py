@@ -1,210 +1,172 @@
-"""Delimited text, as programs and spreadsheets in any locale save it."""
+"""Columns with names or numbers, whether they came from text, a capture or a DataFrame."""
 
-import csv
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ofdma_gym import checks
+from ofdma_gym.files.names import bare_name, natural_order, plain_name
 
-_DELIMITERS = "\t;,| "  # of two that explain the rows equally well, the earlier is taken
-_SAMPLE_ROWS, _SAMPLE_CHARACTERS = 20, 2000
-_MAX_TITLE_ROWS = 100
+MEND_MISSING = "Set trace_missing to 'drop' to leave out their slots, or to 'hold' to repeat the value before each"
+_MISSING = ("", "na", "nan", "null", "none")  # as plain names, so also `-` and `#N/A`
 _SPELLINGS = str.maketrans({",": ".", "\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "'": None})
-_SPACED_SIGN = re.compile(r"\s*([-+])\s*")
-_COMMENT = re.compile(r"%|#(?![A-Z]+[/!?])")  # but not a spreadsheet's #N/A or #NUM!
-_THOUSANDS = re.compile(r"\d[.,\s]\d{3}[.,\s]\d")
-_DIGIT = re.compile(r"\d")
-_EMPTY_ROW = re.compile(r'[\s,;|"]*')
 
 
 def parse_number(cell: str) -> float | complex | None:
     """The value of `1.5`, `1,5`, `1+2i`, `(1+2j)` and the like, or None. It is complex only if written so."""
-    number = _literal(cell)
-    if number is None:
-        number = _literal(_SPACED_SIGN.sub(r"\1", cell.strip().translate(_SPELLINGS)).replace("+-", "-"))
-    return number
-
-
-def _literal(cell: str) -> float | complex | None:
     try:
-        if len(cell) > 1 and cell.endswith(("i", "j", "j)")):
-            return complex(cell[:-1] + "j" if cell[-1] == "i" else cell)
-        return float(cell)
+        return float(cell.replace(",", "."))
+    except ValueError:
+        cell = re.sub(r"\s*([-+])\s*", r"\1", cell.strip().translate(_SPELLINGS)).replace("+-", "-")
+    try:
+        return complex(re.sub("i$", "j", cell)) if cell[1:].lower().endswith(("i", "j", "j)")) else float(cell)
     except ValueError:
         return None
 
 
-def plain_name(header: str) -> str:
-    """A header without its case, spaces and punctuation: `SNR (dB)` and `snr_db` are both `snrdb`."""
-    return re.sub(r"[\W_]", "", header.casefold().replace("%", "percent"))
+def as_text(cell: Any) -> str:
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip()
 
 
-def bare_name(header: str) -> str:
-    """The plain name, without a unit in brackets."""
-    return plain_name(re.sub(r"[(\[].*", "", header))
-
-
+@dataclass
 class Table:
-    """The rows of a file. `header` is empty, and titles count as rows, until `find_header` or `skip` passes them."""
+    columns: list[np.ndarray]  # of numbers, or else of objects
+    header: list[str]  # empty if the columns have no names
+    lines: np.ndarray | None = None  # each row's, in a text file
+    titles: str = ""  # the text above the rows
+    cut_hint: str = ""  # for a fault in the last row
+    fills_missing: bool | None = None  # whether a missing cell is NaN. With False, its refusal offers that.
+    used: set[int] = field(default_factory=set)  # the columns that have been read
 
-    def __init__(self, lines: list[str]) -> None:
-        self.may_be_cut = bool(lines[-1].strip())  # programs end their last line
-        self._line_numbers = [number for number, line in enumerate(lines, 1) if not _EMPTY_ROW.fullmatch(line)]
-        self._lines = [lines[number - 1] for number in self._line_numbers]
-        sample = [line[:_SAMPLE_CHARACTERS] for line in self._lines[-_SAMPLE_ROWS:]]
-        self._delimiter = max(_DELIMITERS, key=lambda delimiter: _share_of_numbers(sample, delimiter))
-        if not _share_of_numbers(sample, self._delimiter):
-            raise ValueError("it holds no rows of numbers")
-        self.header: list[str] = []
-        self.first_column = 0  # 1 where a table with no header has row numbers
+    @classmethod
+    def of(cls, data: Any) -> "Table":
+        """From a DataFrame, whose index is a column if it has a name or holds times, or from an array."""
+        import pandas as pd
+
+        frame = pd.DataFrame(data)
+        if frame.empty:
+            raise ValueError("it is empty")
+        if frame.index.name is None and frame.index.dtype.kind in "mM":
+            frame = frame.rename_axis("time")
+        if any(frame.index.names):
+            frame = frame.reset_index([name for name in frame.index.names if name and name not in frame])
+        table = cls([], [] if frame.columns.dtype.kind == "i" else list(map(str, frame.columns)))
+        for number, (_, cells) in enumerate(frame.items()):
+            if cells.dtype.kind == "m" and table.header:
+                cells, table.header[number] = cells.dt.total_seconds(), "time (s)"
+            values = cells.to_numpy("datetime64[ns]" if cells.dtype.kind == "M" else None)
+            table.columns.append(values if values.dtype.kind in "iufcM" else cells.to_numpy(object, na_value=""))
+        return table
 
     def __len__(self) -> int:
-        return len(self._lines)
+        return len(self.columns[0])
 
     def line(self, row: int | np.integer) -> str:
-        return f"line {self._line_numbers[row]}"
+        return f"row {row} (counting from 0)" if self.lines is None else f"line {self.lines[row]}"
 
-    def cells(self, row: int) -> list[str]:
-        """The cells of a row, without the empty ones at its end."""
-        cells = [cell.strip() for cell in next(_split([self._lines[row].lstrip("#% ")], self._delimiter), [])]
-        while cells and not cells[-1]:
-            cells.pop()
-        return cells
+    def name(self, column: int) -> str:
+        return (self.header and self.header[column]) or str(column + 1)
 
-    def skip(self, n_rows: int) -> None:
-        """Drop the first rows, and the `#` comments among the rest."""
-        kept = [row for row in range(n_rows, len(self)) if not _COMMENT.match(self._lines[row])]
-        if not kept:
-            raise ValueError("it holds no rows of numbers under its header")
-        self._lines = [self._lines[row] for row in kept]
-        self._line_numbers = [self._line_numbers[row] for row in kept]
+    def filled(self) -> list[int]:
+        """The columns that are not wholly empty."""
+        return [column for column, cells in enumerate(self.columns) if any(map(as_text, cells))]
 
-    def find_header(self, names: Collection[str]) -> bool:
-        """Take as the header the leading row with the most of these plain names, if one has at least two."""
-        rows = range(min(len(self), _MAX_TITLE_ROWS))
-        matches, row = max((len({plain_name(cell) for cell in self.cells(row)} & set(names)), -row) for row in rows)
-        if matches < 2:
-            return False
-        self.take_header(-row)
-        return True
+    def has_numbers(self, column: int) -> bool:
+        return any(parse_number(str(cell)) is not None for cell in self.columns[column][:1000])
 
-    def take_header(self, row: int) -> None:
-        """A row of units under it joins it, so that `gain` over `dB` becomes `gain (dB)`."""
-        self.header = self.cells(row)
-        self.skip(row + 1)
-        if (
-            len(self) > 1
-            and all(parse_number(cell) is None for cell in self.cells(0))
-            and not _DIGIT.search(self._lines[0])
-        ):
-            for column, unit in enumerate(self.cells(0)[: len(self.header)]):
-                if plain_name(unit):
-                    self.header[column] += f" ({unit.strip('()[] ')})"
-            self.skip(1)
+    def unread(self) -> str:
+        names = [self.name(column) for column in self.filled() if column not in self.used]
+        return f" (columns not read: {', '.join(names[:30])}{', ...' * (len(names) > 30)})" if names else ""
 
-    def is_comment(self, row: int) -> bool:
-        return bool(_COMMENT.match(self._lines[row]))
-
-    def text(self, column: int) -> list[str]:
-        return [cell.strip() for _, (cell,) in self._rows([column])]
-
-    def filled(self, columns: Sequence[int]) -> list[int]:
-        """Those of the columns that are not wholly empty."""
-        empty = set(columns)
-        for row in range(len(self)):
-            if not (empty := empty - {column for column, cell in enumerate(self.cells(row)) if cell}):
-                break
-        return [column for column in columns if column not in empty]
-
-    def column_named(self, name: str, what: str) -> int:
-        """By its header as written, or else without case and punctuation, or else without its unit."""
-        for form in (str, plain_name, bare_name):
+    def column_named(self, name: str, what: str, forms: Sequence[Callable] = (str, plain_name, bare_name)) -> int:
+        """By its header as written, or without case and punctuation, or without its unit, or by its number from 1."""
+        for form in forms:
             if found := [column for column, cell in enumerate(self.header) if form(cell) == form(name) != ""]:
                 if len(found) > 1:
                     raise ValueError(f"the header has the column {name!r} twice")
                 return found[0]
-        raise ValueError(checks.unknown(what, name, [cell for cell in self.header if cell]))
+        if name.isdecimal() and 1 <= int(name) <= len(self.columns):
+            return int(name) - 1
+        raise ValueError(checks.unknown(what, name, [self.name(column) for column in self.filled()]))
 
-    def columns(self, aliases: Mapping[str, Sequence[str]]) -> dict[str, int]:
+    def find(self, aliases: Mapping[str, Sequence[str]]) -> dict[str, int]:
         """The column of each role that the header has. A role's earlier names are preferred to its later ones."""
         names = [plain_name(cell) for cell in self.header]
+        found = {role: one for role, known in aliases.items() for one in reversed(known) if one in names}
+        return {role: self.column_named(name, "column", [plain_name]) for role, name in found.items()}
+
+    def given(self, keyword: str, value: Any, roles: Collection[str]) -> dict[str, list[int]]:
+        """The columns that a user names for some roles, in a dict or in text such as `slot=frame+slot,user=IMSI`."""
+        if isinstance(value, str) and all("=" in entry for entry in value.split(",")):
+            entries = [entry.split("=", 1) for entry in value.split(",")]
+            value = {role: listed.split("+") if listed.strip() else [] for role, listed in entries}
+        if not isinstance(value, Mapping | None):
+            raise ValueError(f"{keyword} must be like '{next(iter(roles))}=time,user=IMSI', or a dict, got {value!r}")
         found = {}
-        for role, candidates in aliases.items():
-            if name := next((name for name in candidates if name in names), None):
-                if names.count(name) > 1:
-                    raise ValueError(f"the header has the column {self.header[names.index(name)]!r} twice")
-                found[role] = names.index(name)
+        for role, listed in (value or {}).items():
+            role = checks.choice(f"role in {keyword}", str(role).strip().lower().removesuffix("s"), roles)
+            names = [name for name in (listed if isinstance(listed, list | tuple) else [listed]) if name is not None]
+            found[role] = [self.column_named(str(name).strip(), f"column in {keyword}") for name in names]
+            if role not in ("slot", "subchannel", "user") and len(names) != 1:
+                raise ValueError(f"{role} in {keyword} needs one column, got {listed!r}")
         return found
 
     def numbers(self, columns: Sequence[int], parse: Callable[[str], Any] = parse_number) -> np.ndarray:
         """These columns as (rows, columns): float64, or complex128 if any cell is written as complex."""
-        values = []
-        marks: dict[str, str] = {}  # where each decimal mark first appears
-        for row, cells in self._rows(columns):
-            values.append(numbers := list(map(parse, cells)))
-            if None in numbers:
-                cell = cells[numbers.index(None)].strip()
-                fault = f"{cell[:40]!r}, which is not a number" if cell else "an empty cell"
-                if self.header:
-                    fault += f", under {self.header[columns[numbers.index(None)]]!r}"
-                hint = ". Leave out thousands separators" if _THOUSANDS.search(cell) else ""
-                raise ValueError(f"{self.line(row)} has {fault}{hint}{self._cut_hint(row)}")
-            joined = "".join(cells)
-            for mark in ".,":
-                if mark not in marks and mark in joined:
-                    marks[mark] = f"{next(cell for cell in cells if mark in cell)!r} on {self.line(row)}"
-        if len(marks) > 1:
-            raise ValueError(
-                f"{marks[',']} and {marks['.']} leave the decimal mark ambiguous. "
-                "Use one mark, and no thousands separators"
-            )
-        return np.array(values)
+        self.used.update(columns)
+        parsed, faults = zip(*(self._numbers(column, parse) for column in columns), strict=True)
+        values = np.column_stack(parsed)
+        for fault in filter(None, () if self.fills_missing else faults):
+            count = f". {np.isnan(values).sum():,} of its {values.size:,} cells are missing. {MEND_MISSING}"
+            raise ValueError(fault + count * (self.fills_missing is False))
+        if (comma := self._first_with(",", columns, "O")) and (point := self._first_with(".", columns, "Of")):
+            raise ValueError(f"{comma} and {point} leave the decimal mark ambiguous. Use no thousands separators")
+        return values.astype(np.result_type(values, float), copy=False)
 
-    def labels(self, column: int) -> tuple[list[str], np.ndarray]:
-        """A column's distinct labels, in order (`ue2` before `ue10`), and each row's index among them."""
-        cells = self.text(column)
-        if "" in cells:
-            raise ValueError(f"{self.line(cells.index(''))} has no {self.header[column]}")
-        distinct = dict.fromkeys(cells)
-        numeric = all(isinstance(number := parse_number(cell), float) and number == number for cell in distinct)
-        order: Callable = parse_number if numeric else natural_order
-        keys = {cell: order(cell) for cell in distinct}
-        names = {key: cell for cell, key in reversed(keys.items())}  # `3` and `3.0` are one label
-        ranks = {key: rank for rank, key in enumerate(sorted(names))}
-        return [names[key] for key in ranks], np.array([ranks[keys[cell]] for cell in cells])
+    def _numbers(self, column: int, parse: Callable[[str], Any]) -> tuple[np.ndarray, str]:
+        """With NaN for a missing cell, and where the first of those is."""
+        if (cells := self.columns[column]).dtype.kind in "iufc":
+            return cells, ""
+        if None not in (values := list(map(parse, map(str, cells)))):
+            return np.array(values), ""
+        faulty = [row for row, value in enumerate(values) if value is None]
+        row = next((row for row in faulty if plain_name(str(cells[row])) not in _MISSING), faulty[0])
+        fault = f"{cell[:40]!r}, which is not a number" if (cell := as_text(cells[row])) else "an empty cell"
+        fault += ". Leave out thousands separators" * bool(re.search(r"\d[.,\s]\d{3}[.,\s]\d", cell))
+        fault = f"in column {self.name(column)}, {self.line(row)} has {fault}{self.cut_hint * (row == len(self) - 1)}"
+        if plain_name(cell) not in _MISSING:
+            raise ValueError(fault)
+        return np.array([np.nan if value is None else value for value in values]), fault
 
-    def _cut_hint(self, row: int) -> str:
-        return ". Its last line has no end: is it truncated?" if self.may_be_cut and row == len(self) - 1 else ""
+    def _first_with(self, mark: str, columns: Sequence[int], kinds: str) -> str:
+        for cells in (self.columns[column] for column in columns if self.columns[column].dtype.kind in kinds):
+            rows = range(len(cells)) if mark in "".join(map(str, cells)) else ()
+            for row in (row for row in rows if mark in as_text(cells[row])):
+                return f"{as_text(cells[row])!r} on {self.line(row)}"
+        return ""
 
-    def _rows(self, columns: Sequence[int]) -> Iterator[tuple[int, list[str]]]:
-        width, needed = len(self.header or self.cells(0)), max(columns) + 1
-        for row, cells in enumerate(_split(self._lines, self._delimiter)):
-            if len(cells) != width and (len(cells) < needed or "".join(cells[width:]).strip()):
-                cause = self._cut_hint(row)
-                if len(cells) > width:
-                    cause = ". Decimal commas need semicolons between the cells" if self._delimiter == "," else ""
-                raise ValueError(f"{self.line(row)} has {len(cells)} cells where {width} are expected{cause}")
-            yield row, [cells[column] for column in columns]
-        if row + 1 < len(self):
-            raise ValueError("a quoted cell runs over more than one line")
+    def distinct(self, column: int, key: Callable[[str], Any] = str) -> tuple[list[str], np.ndarray]:
+        """A column's labels as they are met, and each row's index among them. Those with one `key` are one label."""
+        import pandas as pd
 
+        codes, cells = pd.factorize(self.columns[column], use_na_sentinel=False)
+        labels = ["" if cell != cell else as_text(cell) for cell in cells]
+        merged = pd.factorize(np.array(list(map(key, labels)), object))[0]
+        return [labels[first] for first in np.unique(merged, return_index=True)[1]], merged[codes]
 
-def _split(lines: Sequence[str], delimiter: str) -> Iterator[list[str]]:
-    try:
-        yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    except csv.Error as error:
-        raise ValueError(f"it is not a table: {error}") from None
-
-
-def _share_of_numbers(lines: Sequence[str], delimiter: str) -> float:
-    if delimiter != _DELIMITERS[-1] and not any(delimiter in line for line in lines):
-        return 0.0
-    cells = [cell for row in _split(lines, delimiter) for cell in row if cell.strip()]
-    return sum(parse_number(cell.rstrip("% ")) is not None for cell in cells) / max(len(cells), 1)
-
-
-def natural_order(label: str) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), " ".join(label.casefold().split()))
+    def labels(self, columns: Sequence[int], key: Callable[[str], Any] = natural_order) -> tuple[list[str], np.ndarray]:
+        """The distinct combinations of these columns, in order (`ue2` before `ue10`), and each row's index in them."""
+        names, positions = [""], np.zeros(len(self), int)
+        for column in columns:
+            own, codes = self.distinct(column, key)
+            if "" in own:
+                raise ValueError(f"{self.line(np.argmax(codes == own.index('')))} has no {self.name(column)}")
+            is_numeric = all(isinstance(number := parse_number(cell), float) and number == number for cell in own)
+            keys = np.array(list(map(parse_number if is_numeric else key, own)))  # `3` and `3.0` are one label
+            _, firsts, ranks = np.unique(keys, return_index=True, return_inverse=True)
+            pairs, positions = np.unique(positions * len(own) + ranks[codes], return_inverse=True)
+            names = [f"{names[pair // len(own)]} {own[firsts[pair % len(own)]]}".strip() for pair in pairs]
+        return names, positions

@@ -47,6 +47,10 @@ class TraceSource:
         self._span = spans[span]
         self._rms = self._training_rms()
 
+    @property
+    def trace(self) -> Trace:
+        return self._trace
+
     def _training_rms(self) -> float:
         cells = self.shape[0] * self.shape[1]
         slots, step = np.arange(self._n_training), max(_CHUNK // cells, 1)

@@ -1,5 +1,6 @@
 """The command that shows how a file is read."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated
 
@@ -38,10 +39,18 @@ def inspect(
     flags = {"rates": options.numbers(rates), "snr_unit": snr_unit}
     settings = options.pairs("--set", sets) | {name: value for name, value in flags.items() if value is not None}
     implied = [name for name, known in inspection.SETTINGS.items() if settings.keys() & set(known)]
-    kind = checks.choice("kind", kind or (implied[0] if implied else inspection.kind_of(file)), _NAMES)
+    seeming, holdings = inspection.survey(file)
+    _show(f"{file} holds", holdings)
+    if (kind := kind or (implied[0] if implied else seeming)) is None:
+        ways = [inspection.as_command(["inspect", str(file), "--kind", one]) for one in ("packets", "trace")]
+        _show("It could be a packet trace or a channel trace. Say which", ways)
+        return
+    kind = checks.choice("kind", kind, _NAMES)
     for name in settings:
         checks.choice(f"setting for {_NAMES[kind]}", name, inspection.SETTINGS[kind])
-    _show(f"{file} holds", inspection.holdings(file))
+    with contextlib.suppress(ValueError):  # reading it gives the same refusal, below
+        if kind == "packets" and (flows := inspection.flows_in(file, settings)):
+            _show("Its flows are", flows)
     try:
         found = inspection.read(file, kind, settings)
     except ValueError as error:

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ofdma_gym import checks
-from ofdma_gym.files.packets import read_packets
+from ofdma_gym.files import packets
+from ofdma_gym.files.text import is_in_memory, name_of
 from ofdma_gym.importing import imported
 from ofdma_gym.limits import MAX_USERS
 from ofdma_gym.tasks.traffic.sources import MAX_PACKET_BITS, Function, Periodic, Poisson, Replay, Source
@@ -44,7 +45,6 @@ _RANGES = {
 }
 _ORIGINS = ("kind", "trace", "function")
 _COMMON_KEYS = ("name", "deadline_ms", "value", "users")
-_TRACE_KEYS = ("destination", "time_unit", "size_unit")
 
 
 def read_classes(traffic: Any, span: str, split: float) -> list[TrafficClass]:
@@ -65,7 +65,7 @@ def _spelled_out(entry: Any) -> Mapping[str, Any]:
         return entry
     if callable(entry):
         return {"function": entry}
-    if isinstance(entry, os.PathLike):
+    if isinstance(entry, os.PathLike) or hasattr(entry, "__array__"):
         return {"trace": entry}
     if not isinstance(entry, str):
         raise ValueError(f"a class of traffic is a kind, a file, a function or a dict, got {reprlib.repr(entry)}")
@@ -89,14 +89,9 @@ def _read_class(entry: Mapping[str, Any], span: str, split: float) -> TrafficCla
         _check_keys(entry, "kind", *own_keys)
         source = type(preset)(**{key: numbers.get(key, getattr(preset, key)) for key in own_keys})
     elif origins == ["trace"]:
-        _check_keys(entry, "trace", *_TRACE_KEYS)
-        try:
-            trace = read_packets(entry["trace"], **{key: entry[key] for key in _TRACE_KEYS if key in entry})
-        except ValueError as error:
-            asked = [key for key in _TRACE_KEYS if f"et {key} to" in str(error)]
-            example = json.dumps({"trace": str(entry["trace"]), **dict.fromkeys(asked, "...")})
-            raise ValueError(f"{error}. Write it as traffic={example}" if asked else str(error)) from None
-        name, source, deadline_ms = Path(entry["trace"]).stem, Replay(trace, span, split), _OWN_DEADLINE_MS
+        _check_keys(entry, "trace", *packets.KEYS)
+        source, deadline_ms = Replay(_read_trace(entry), span, split), _OWN_DEADLINE_MS
+        name = Path(name_of(entry["trace"])).stem
     else:
         _check_keys(entry, "function")
         function = entry["function"]
@@ -110,6 +105,17 @@ def _read_class(entry: Mapping[str, Any], span: str, split: float) -> TrafficCla
         raise ValueError(f"the name of a class of traffic must be text, got {reprlib.repr(name)}")
     users = checks.integer("traffic's users", entry.get("users", 1), 1, MAX_USERS)
     return TrafficClass(name, source, numbers.get("deadline_ms", deadline_ms), numbers.get("value", 1.0), users)
+
+
+def _read_trace(entry: Mapping[str, Any]) -> packets.PacketTrace:
+    """A refusal that asks for a key shows where it goes, beside those that are set already."""
+    try:
+        return packets.read_packets(entry["trace"], **{key: entry[key] for key in packets.KEYS if key in entry})
+    except ValueError as error:
+        asked = {key: "..." for key in packets.KEYS if f"et {key} to" in str(error)}
+        trace = name_of(entry["trace"]) if is_in_memory(entry["trace"]) else entry["trace"]
+        example = json.dumps({**entry, "trace": trace, **asked}, default=str)
+        raise ValueError(f"{error}. Write it as traffic={example}" if asked else str(error)) from None
 
 
 def _check_keys(entry: Mapping[str, Any], *own_keys: str) -> None:

@@ -120,3 +120,8 @@ def test_long_text_is_refused_unread(tmp_path):
         stream.truncate(text.MAX_TEXT_BYTES + 1)
     with pytest.raises(ValueError, match="past the limit"):
         open_trace(tmp_path / "long.csv")
+
+
+def test_a_wide_bler_table_may_end_its_rows_early(tmp_path):
+    content = "snr_db,MCS2,MCS1\n0,1,0.5\n1,0.9,0.1\n2,0.5,\n3,0.2,\n4,0.1,\n"
+    assert [len(curve.bler) for curve in read_curves(write(tmp_path, content), rates=[2, 1])] == [5, 2]

@@ -88,8 +88,8 @@ def test_arrays_that_are_no_trace_are_refused(tmp_path, array, values, message):
 
 def test_paths_that_are_no_trace_are_refused(tmp_path):
     (tmp_path / "empty.npy").touch()
-    (tmp_path / "trace.pkl").write_bytes(pickle.dumps(np.ones((2, 2, 2))))
-    for name, message in [("gone.npy", "no such"), ("", "not a file"), ("empty.npy", "empty"), ("trace.pkl", "binary")]:
+    np.ones(8).tofile(tmp_path / "trace.bin")
+    for name, message in [("gone.npy", "no such"), ("", "not a file"), ("empty.npy", "empty"), ("trace.bin", "binary")]:
         with pytest.raises(ValueError, match=f"{name}: .*{message}"):
             open_trace(tmp_path / name)
     with pytest.raises(ValueError, match="trace must be the path"):
