@@ -32,8 +32,9 @@ class Layout:
         return tuple(size for name, size in self.parts if name == role) or (1,)
 
     @property
-    def shape(self) -> Shape:
-        return tuple(math.prod(self.sizes(role)) for role in ROLES)
+    def shape(self) -> tuple[int, int, int]:
+        n_slots, n_subchannels, n_users = (math.prod(self.sizes(role)) for role in ROLES)
+        return n_slots, n_subchannels, n_users
 
     def view(self, array: np.ndarray) -> np.ndarray:
         """The array as (*slot parts, *subchannel parts, *user parts). Merging the parts would copy it."""
