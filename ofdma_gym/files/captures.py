@@ -21,11 +21,10 @@ from ofdma_gym.limits import MAX_FILE_BYTES
 
 Record = tuple[int, int, int, bytes]  # nanoseconds, bytes on the wire, the link's type, and the bytes captured
 
-_LARGEST_RECORD = 2**27
+_LARGEST_RECORD, _GTP_PORT = 2**27, (2152).to_bytes(2)
 _ETHERNET, _PPP, _WIFI, _RADIOTAP = 1, 9, 105, 127
 _IP_STARTS = {0: 4, 108: 4, 113: 16, 276: 20} | dict.fromkeys((12, 14, 101, 228, 229), 0)  # loopback, Linux's, raw
 _VLAN_TYPES, _IP_TYPES = (b"\x81\x00", b"\x88\xa8", b"\x91\x00"), (b"\x08\x00", b"\x86\xdd")
-_GTP_PORT = (2152).to_bytes(2)
 
 
 def read_capture(file: Path) -> Table:

@@ -136,9 +136,10 @@ class _Head:
         """A title or a comment can have as many cells as the table has columns."""
         cells = self.cells(row)
         is_known, is_numbered = self._known & set(map(plain_name, cells)), all(map(names.family_of, cells[1:] or [""]))
-        is_prose = any(len(cell.split()) > 2 for cell in cells) or (_COMMENT.match(self.lines[row]) and width < 3)
+        is_remark = _COMMENT.match(self.lines[row]) and width < 3 and not is_numbered
+        is_prose = is_remark or any(len(cell.split()) > 2 for cell in cells)
         fits = len(cells) == width or (len(cells) > width and is_known and is_numbered)  # rows may end in empty cells
-        return bool(fits and (is_known or is_numbered or not (width == 1 or is_prose)))
+        return bool(fits and (is_known or (is_numbered and width > 2) or not (width == 1 or is_prose)))
 
     def _is_heading(self, row: int, width: int) -> bool:
         """Whether a row is a title or a header. One that could be data with a typo is not, so it gets reported."""

@@ -16,7 +16,7 @@ Kinds = dict[int, str | None]  # what each column tells apart: "" if nothing, an
 UNKNOWN = "unknown"  # a destination in a capture
 _ID = "(s|ids?|index|idx|no|num|number|name|ip|ipv6|mac|addr|address)*"
 _KINDS = {  # by a word of a column's name. The first that fits is taken.
-    "": r".*ports?|protocol|proto|info|type|flags?|ttl|seq|len|length|size|bytes|time|delay|lcid|mcs|cqi|snr|sinr",
+    "": r".*ports?|proto(col)?|agent|info|type|flags?|ttl|seq|len(gth)?|size|bytes|time|delay|lcid|mcs|cqi|si?nr",
     "destination": rf"(ip|ipv6|eth)?(destination|dst|dest|receiver|recipient|to){_ID}|d(addr|ip|a)|rx(id|node|addr|ip)",
     "direction": r"dir|direction|(is)?(up|down)link|ul|dl|uldl|dlul",
     "source": rf"(ip|ipv6|eth)?(source|src|sender|from|server|remote){_ID}|s(addr|ip|a)",
@@ -29,8 +29,9 @@ _SAMPLE, _SHOWN, _FEWEST_ROWS = 1000, 5, 10  # the last is of each label, in a c
 
 
 def kind_of(table: Table, column: int) -> str | None:
-    labels = dict.fromkeys(table.columns[column]) if table.columns[column].dtype == object else {}
-    sample = {as_text(label).casefold() for label in list(labels)[:_SAMPLE]} - {""}
+    if (cells := table.columns[column]).dtype != object and len(np.unique(cells)) > max(len(cells) / 2, _FEWEST_ROWS):
+        return ""  # a count or a measurement, such as `ue_buffer`
+    sample = {as_text(label).casefold() for label in list(dict.fromkeys(cells))[:_SAMPLE]} - {""}
     words = [plain_name(table.name(column)), *words_of(table.name(column))]
     kinds = [kind for kind, pattern in _KINDS.items() if any(re.fullmatch(pattern, word) for word in words)]
     if 2 * sum(bool(re.fullmatch(_ADDRESS, cell)) for cell in sample) > len(sample):

@@ -43,7 +43,7 @@ class Table:
 
     @classmethod
     def of(cls, data: Any) -> "Table":
-        """From a DataFrame, whose index is a column if it has a name or holds times, or from an array."""
+        """From a DataFrame, whose index is a column unless it is unnamed whole numbers, or from an array."""
         import pandas as pd
 
         frame = pd.DataFrame(data)
@@ -51,8 +51,8 @@ class Table:
             raise ValueError("it is empty")
         if frame.index.name is None and frame.index.dtype.kind in "mM":
             frame = frame.rename_axis("time")
-        if any(frame.index.names):
-            frame = frame.reset_index([name for name in frame.index.names if name and name not in frame])
+        if (any(frame.index.names) or frame.index.dtype.kind != "i") and frame.index.name not in frame:
+            frame = frame.reset_index()
         table = cls([], [] if frame.columns.dtype.kind == "i" else list(map(str, frame.columns)))
         for number, (_, cells) in enumerate(frame.items()):
             if cells.dtype.kind == "m" and table.header:

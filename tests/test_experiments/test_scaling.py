@@ -28,3 +28,8 @@ def test_training_is_timed(monkeypatch):
     monkeypatch.setattr(tasks, "_LEARNERS", [("OFDMA-SRA-Small-v0", "priced", 16)])
     (row,) = tasks.training(1)
     assert row.measured.endswith("steps a second") and row.comparison == "a run has 4,000"
+
+
+def test_reading_packets_is_measured_at_two_sizes():
+    (row,) = scaling.packet_traces(1, 1000)
+    assert row.what == "reading 1,000 packets" and "for 10× the size" in row.comparison

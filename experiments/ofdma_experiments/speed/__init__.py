@@ -22,6 +22,7 @@ def measure(quick: bool, progress: Callable[[float], None]) -> list[Row]:
     ]
     if not quick:
         groups += [tasks.bounds, tasks.training, scaling.scaling, footprint.long_run, footprint.start_up]
+        groups.append(scaling.packet_traces)
     rows: list[Row] = []
     with threadpool_limits(1):
         for done, group in enumerate(groups, 1):

@@ -1,8 +1,10 @@
-"""How time and memory grow with the numbers of envs, subchannels and users."""
+"""How time and memory grow with the numbers of envs, subchannels, users and packets."""
 
 import math
+import tempfile
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -10,6 +12,7 @@ import numpy as np
 
 from ofdma_agents.solvers import csra
 from ofdma_experiments.speed.timing import DEFAULT_ID, Row, Timed, calls, duration, side_by_side, slots_of, steps
+from ofdma_gym.files.packets import read_packets
 
 
 class _Size(NamedTuple):
@@ -62,6 +65,16 @@ def _solver_row(rounds: int, small: _Size, large: _Size, growth: float) -> Row:
     both = [calls(csra, some) for some in slots]
     seconds = side_by_side(rounds, *both)
     return _row(f"`csra`, {large.n_subchannels} × {large.n_users}", seconds, [*map(_peak_bytes, both)], growth)
+
+
+def packet_traces(rounds: int, count: int = 10**6) -> list[Row]:
+    generator, both = np.random.default_rng(0), []
+    with tempfile.TemporaryDirectory() as folder:
+        for size in (count // 10, count):
+            columns = np.cumsum(generator.exponential(1e-3, size)), generator.integers(60, 1500, size)
+            np.savetxt(file := Path(folder, f"{size}.csv"), np.column_stack(columns), "%.6f,%d")
+            both.append(calls(read_packets, [file]))
+        return [_row(f"reading {count:,} packets", side_by_side(rounds, *both), [*map(_peak_bytes, both)], 10)]
 
 
 def scaling(rounds: int) -> list[Row]:

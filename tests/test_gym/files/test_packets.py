@@ -99,6 +99,10 @@ def test_many_servers_and_ports_are_one_devices_flow_and_the_unread_columns_are_
     assert "not read: Source, Destination, Dst Port, Protocol" in how["packets"]
 
 
+def test_a_measurement_of_the_user_is_no_flow():
+    assert_true(table("time,size,ue_buffer,cell_load", [(us / 1e6, size, us, us / 7) for us, size in DOWN]))
+
+
 def test_an_unknown_column_of_few_labels_warns():
     name = table("time,Teilnehmer,bytes", [(us / 1e6, int(to == PHONE), size) for us, _, to, size in BOTH])
     with pytest.warns(UserWarning, match='"Teilnehmer": "..."'):
@@ -136,6 +140,7 @@ def test_gaps_in_place_of_times():
         ("# times in ms, and sizes in bytes", 1e3, "ms"),
         ("time,size", 1e6, "us"),
         ("Time and size of each packet", 1, None),
+        ("# ns-3, a 5 min run", 1, None),
         ("Captured on 5 March, lab B", 1, None),
     ],
 )
@@ -193,6 +198,7 @@ def test_arrays_and_dataframes_stand_for_files():
     assert "DataFrame: it has 2 destinations" in refusal(frame, columns="time=us")
     for index in (pd.to_datetime(frame.us, unit="us", utc=True), pd.to_timedelta(frame.us, unit="us")):
         assert_true(frame.set_index(pd.Index(index).rename(None)), destination=PHONE)
+    assert "Set user to" in refusal(frame[["us", "length"]].set_index(frame.src.to_numpy()), columns="time=us")
     assert "a row for each packet" in refusal(np.ones((2, 500)))
 
 
