@@ -14,9 +14,9 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from ofdma_agents.runs import POLICY_FILE, RUN_FILE, read_run
+from ofdma_agents.base.shipped import shipped_folder
 from ofdma_agents.scoring.table import with_interval
-from ofdma_agents.shipped import shipped_folder
+from ofdma_agents.storage.runs import POLICY_FILE, RUN_FILE, read_run
 from ofdma_experiments.benchmark.jobs import plan_jobs
 from ofdma_experiments.benchmark.leaderboard import overview, share_name
 from ofdma_experiments.benchmark.summary import Row, interval_of

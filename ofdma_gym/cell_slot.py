@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ofdma_gym import checks
-from ofdma_gym._beliefs import RicianBelief
-from ofdma_gym._mcs import MCSTable
 from ofdma_gym.allocation import Allocation, pack
+from ofdma_gym.beliefs import RicianBelief
 from ofdma_gym.kernels.model import CAPACITY, GOODPUT, POWER, SHARE, Model
 from ofdma_gym.kernels.outcomes import values_and_returns
+from ofdma_gym.kernels.slots import earnings
 from ofdma_gym.limits import MAX_CELLS
+from ofdma_gym.mcs import MCSTable
 from ofdma_gym.slot import Slot
 from ofdma_gym.utilities import Goodput, Utility
 
@@ -37,8 +38,13 @@ class Network(NamedTuple):
         own = prior._replace(mean=within_cells(mean), variance=within_cells(np.broadcast_to(variance, mean.shape)))
         return cls(own, np.ascontiguousarray(cross))
 
+    @property
+    def n_cells(self) -> int:
+        return self.cross.shape[1]
+
     def only(self, index: int) -> "Network":
-        own = self.own._replace(mean=self.own.mean[[index]], variance=self.own.variance[[index]])
+        own, weights = self.own, self.own.weights[[min(index, len(self.own.weights) - 1)]]
+        own = own._replace(mean=own.mean[[index]], variance=own.variance[[index]], weights=weights)
         return Network(own, self.cross[[index]])
 
     def powers_in(self, parts: np.ndarray) -> np.ndarray:
@@ -54,10 +60,26 @@ class Network(NamedTuple):
         noise = self.noise(powers)
         return self.own._replace(mean=self.own.mean / noise, variance=self.own.variance / noise)
 
+    def earnings(self, parts: np.ndarray) -> np.ndarray:
+        """(B, C × K) each user's expected utility, summed over its cell's subchannels."""
+        cells = by_cell(self.interfered(self.powers_in(parts)), self.n_cells)
+        return earnings(cells, parts.reshape(len(cells.mean), -1, 2, 4)).reshape(len(parts), -1)
+
     def utilities(self, parts: np.ndarray) -> np.ndarray:
         """(B, C, N) expected."""
         values, _ = values_and_returns(self.interfered(self.powers_in(parts)), parts)
         return values.sum(axis=2).reshape(self.cross.shape[:3])
+
+
+def by_cell(model: Model, n_cells: int) -> Model:
+    """B slots of C × N subchannels, as B × C slots of one cell."""
+    kind, mean, variance, samples, weights, mcs, table = model
+    shape = len(mean) * n_cells, mean.shape[1] // n_cells, -1
+    if weights.shape[:2] != (1, 1):
+        weights = (
+            np.broadcast_to(weights, (*mean.shape[:2], *weights.shape[2:])).reshape(*shape, weights.shape[3]).copy()
+        )
+    return Model(kind, mean.reshape(shape), variance.reshape(shape), samples, weights, mcs, table)
 
 
 def check_utility(prior: Model) -> None:
@@ -95,9 +117,9 @@ class CellSlot:
         n_subchannels, n_cells, n_users, _ = mean.shape
         checks.integer("the number of cells", n_cells, 1, MAX_CELLS)
         self._prior = Slot(RicianBelief(np.zeros((n_cells * n_subchannels, n_users)), 1.0), power, mcs, utility)
-        check_utility(self._prior._model)
+        check_utility(self._prior.model)
         self._mean, self._variance = mean, np.broadcast_to(variance, mean.shape)
-        self._network = Network.of_links(self._prior._model, mean[None], self._variance[None])
+        self._network = Network.of_links(self._prior.model, mean[None], self._variance[None])
 
     @property
     def mean_gain(self) -> np.ndarray:
@@ -124,6 +146,14 @@ class CellSlot:
         """What a transmission is worth."""
         return self._prior.utility
 
+    @property
+    def network(self) -> Network:
+        """The slot as solvers take it. This is internal.
+
+        :meta private:
+        """
+        return self._network
+
     def expected_utility(self, allocation: Allocation) -> float:
         """Summed over cells and subchannels. The budgets are not checked here: see `is_feasible`."""
         return float(self._network.utilities(self._packed(allocation)).sum())
@@ -133,7 +163,7 @@ class CellSlot:
         return bool(self._network.powers_in(self._packed(allocation)).sum(axis=2).max() <= self.power * (1 + 1e-9))
 
     def _packed(self, allocation: Allocation) -> np.ndarray:
-        parts = pack(allocation, *self._prior._shape)[None]
+        parts = pack(allocation, *self._prior.belief.shape, len(self.mcs))[None]
         refuse_sharing(parts)
         return parts
 

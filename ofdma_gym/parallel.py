@@ -13,8 +13,8 @@ def parallel_env(env_id: str = "OFDMA-SRA-Cells-v0", *, rewards: str = "team", *
     """A PettingZoo Parallel environment with an agent for each cell: "cell_0", "cell_1" and so on.
 
     Args:
-        env_id: an ID of the cells task.
-        rewards: "team" pays every agent the mean utility per subchannel of all cells, and "own" that of its own cell.
+        env_id: one with several cells, or any other with the keyword `n_cells`.
+        rewards: "team" pays every agent the reward of all cells together, and "own" what its own cell's users bring.
         keywords: as for `gymnasium.make`.
 
     Returns:
@@ -22,7 +22,7 @@ def parallel_env(env_id: str = "OFDMA-SRA-Cells-v0", *, rewards: str = "team", *
     """
     if importlib.util.find_spec("pettingzoo") is None:
         raise ImportError('parallel_env needs pettingzoo: in the project\'s folder, run pip install ".[multiagent]"')
-    from ofdma_gym.envs._parallel import CellsParallelEnv
+    from ofdma_gym.envs.per_cell import CellsParallelEnv
 
     env_id = env_id.removeprefix("ofdma_gym:")
     return CellsParallelEnv(

@@ -1,22 +1,21 @@
-"""The registered IDs, which each task lists as its presets. A change to an ID's results needs a new version of it."""
+"""The registered IDs, which the parts list as their presets. A change to an ID's results needs a new version of it."""
 
 import gymnasium as gym
 
-from ofdma_gym.tasks import built_in_tasks
+from ofdma_gym.assembly.catalogue import PRESETS
+from ofdma_gym.assembly.keywords import combination_in
 
-EPISODE_SLOTS = 100  # unless a preset has its own max_episode_steps, or the task ends by itself
+EPISODE_SLOTS = 100  # unless the episode ends by itself
 
-ENV_IDS = tuple(env_id for task in built_in_tasks().values() for env_id in task.presets)
+ENV_IDS = tuple(PRESETS)
 
 
 def register() -> None:
-    for task in built_in_tasks().values():
-        for env_id, preset in task.presets.items():
-            keywords = dict(preset)
-            gym.register(
-                env_id,
-                entry_point="ofdma_gym.envs:OFDMAEnv",
-                vector_entry_point="ofdma_gym.envs:OFDMAVectorEnv",
-                max_episode_steps=keywords.pop("max_episode_steps", None if task.is_sequential else EPISODE_SLOTS),
-                kwargs=keywords,
-            )
+    for env_id, (_, keywords) in PRESETS.items():
+        gym.register(
+            env_id,
+            entry_point="ofdma_gym.envs:OFDMAEnv",
+            vector_entry_point="ofdma_gym.envs:OFDMAVectorEnv",
+            max_episode_steps=None if combination_in(keywords).is_sequential else EPISODE_SLOTS,
+            kwargs=keywords | {"preset": env_id} if keywords else {},
+        )

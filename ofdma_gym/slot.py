@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ofdma_gym import checks
-from ofdma_gym._beliefs import RicianBelief, SampledBelief
-from ofdma_gym._mcs import MCSTable
 from ofdma_gym.allocation import Allocation, pack
+from ofdma_gym.beliefs import RicianBelief, SampledBelief
 from ofdma_gym.kernels.model import GOODPUT, POWER, SHARE, Model
 from ofdma_gym.kernels.plain import narrowed
 from ofdma_gym.kernels.slots import earnings
 from ofdma_gym.limits import MAX_MAGNITUDE, check_options
+from ofdma_gym.mcs import MCSTable
 from ofdma_gym.utilities import Custom, Goodput, Utility
 
 _QAM, _GOODPUT = MCSTable.qam(), Goodput()
@@ -48,25 +48,32 @@ class Slot:
         self._shape = (*belief.shape, len(mcs))
         check_options(*self._shape)
 
-        constants = mcs._constants.reshape(-1, len(mcs), 3)
+        constants = np.stack([mcs.a, mcs.b, mcs.rate], axis=-1).reshape(-1, len(mcs), 3)
         if len(constants) not in (1, belief.shape[1]):
             raise ValueError(f"the MCS table is for {len(constants)} users, but there are {belief.shape[1]}")
-        weights = self._utility._weights
+        weights = np.array(self._utility.weights)
         by_option = weights if weights.ndim == 3 else weights.reshape(1, -1, 1)
         if any(n not in (1, full) for n, full in zip(by_option.shape, self._shape, strict=True)):
             raise ValueError(f"weights must have shape ({belief.shape[1]},) or {self._shape}, got {weights.shape}")
         self._model = Model(
-            self._utility._kind,
-            belief._mean[None],
-            belief._variance[None],
-            belief._samples,
+            self._utility.kind,
+            *belief.arrays(),
             by_option[None],
             constants,
-            self._utility._table(float(constants[..., 2].max())),
+            self._utility.table(float(constants[..., 2].max())),
         )
 
+    @property
+    def model(self) -> Model:
+        """The slot as kernels take it. This is internal, as `narrowed` is.
+
+        :meta private:
+        """
+        return self._model
+
     @functools.cached_property
-    def _narrowed(self) -> Model:
+    def narrowed(self) -> Model:
+        """:meta private:"""
         return narrowed(self._model)
 
     @property

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ofdma_gym import checks
-from ofdma_gym._tabulate import tabulate
 from ofdma_gym.kernels import model
+from ofdma_gym.tabulate import tabulate
 
 __all__ = ["Capacity", "Custom", "Exponential", "Goodput", "Logarithmic", "SelfNoiseCapacity", "Utility"]
 
@@ -27,10 +27,10 @@ class Utility:
         weights: a scalar, (K,) or (N, K, M). The default is 1. Every utility takes them.
     """
 
-    _kind: ClassVar[int]
+    kind: ClassVar[int]  #: :meta private:
 
     def __init__(self, weights: ArrayLike | None = None) -> None:
-        if not hasattr(self, "_kind"):
+        if not hasattr(self, "kind"):
             raise ValueError("Utility is only a base class: wrap your function of goodput in Custom")
         self._weights = checks.real_array("weights", 1.0 if weights is None else weights)
         if self._weights.ndim not in (0, 1, 3):
@@ -45,32 +45,33 @@ class Utility:
         """As they were given."""
         return checks.read_only(self._weights)
 
-    def _table(self, top_rate: float) -> np.ndarray:
+    def table(self, top_rate: float) -> np.ndarray:
+        """:meta private:"""
         return _NO_TABLE
 
 
 class Goodput(Utility):
     """w·g, in bits a channel use."""
 
-    _kind = model.GOODPUT
+    kind = model.GOODPUT
 
 
 class Exponential(Utility):
     """1 − e^(−w·g): what a user of class w pays for elastic traffic."""
 
-    _kind = model.EXPONENTIAL
+    kind = model.EXPONENTIAL
 
 
 class Logarithmic(Utility):
     """w·ln(1 + g), which favours even goodputs."""
 
-    _kind = model.LOGARITHMIC
+    kind = model.LOGARITHMIC
 
 
 class Capacity(Utility):
     """w·ln(1 + p·γ), in nats. The MCS plays no part."""
 
-    _kind = model.CAPACITY
+    kind = model.CAPACITY
 
 
 class SelfNoiseCapacity(Utility):
@@ -79,7 +80,7 @@ class SelfNoiseCapacity(Utility):
     m = |E h|² and v is the error variance. A `SampledBelief` is given the m and v that match its first two moments.
     """
 
-    _kind = model.SELF_NOISE
+    kind = model.SELF_NOISE
 
 
 class Custom(Utility):
@@ -89,7 +90,7 @@ class Custom(Utility):
     this when it is made, and says where the function fails.
     """
 
-    _kind = model.TABULATED
+    kind = model.TABULATED
 
     def __init__(self, function: Callable[[float], float], weights: ArrayLike | None = None) -> None:
         super().__init__(weights)
@@ -98,7 +99,7 @@ class Custom(Utility):
         self._function = function
         self._tables: dict[float, np.ndarray] = {}
 
-    def _table(self, top_rate: float) -> np.ndarray:
+    def table(self, top_rate: float) -> np.ndarray:
         if top_rate not in self._tables:
             self._tables[top_rate] = tabulate(self._function, top_rate)
         return self._tables[top_rate]

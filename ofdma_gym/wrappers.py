@@ -8,8 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from ofdma_gym.simulation import structure
-from ofdma_gym.simulation.actions import Actions
-from ofdma_gym.simulation.batch import Simulation
+from ofdma_gym.simulation.loop import Simulation
 from ofdma_gym.simulation.observations import ObservationBox
 
 __all__ = ["ResetInfo", "StructuredAction", "StructuredObservation"]
@@ -37,17 +36,15 @@ class StructuredAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ActionWrapper.__init__(self, env)
-        simulation: Any = getattr(env.unwrapped, "_simulation", None)
-        if (
-            type(simulation) is not Simulation
-            or env.action_space != Actions(simulation.layout, simulation.settings.action_mode).space()
-        ):
+        simulation: Any = getattr(env.unwrapped, "simulation", None)
+        if not isinstance(simulation, Simulation) or env.action_space != simulation.actions.space():
             raise ValueError("StructuredAction needs a single cell's own actions: put other action wrappers outside it")
         self._simulation = simulation
-        self.action_space = self._dict = structure.action_dict(simulation.layout)
+        self.action_space = self._dict = simulation.actions.named_space()
 
     def action(self, action: Any) -> np.ndarray:
-        return self._simulation.actions.from_box(structure.box_entries(self._simulation.layout, self._dict, action))
+        actions = self._simulation.actions
+        return actions.from_box(actions.from_named(structure.checked_action(self._dict, action)))
 
 
 class ResetInfo(gym.Wrapper, gym.utils.RecordConstructorArgs):

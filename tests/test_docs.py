@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 import typer
 
+from ofdma_experiments.catalogue import list_ids
 from ofdma_experiments.cli.app import app
-from ofdma_gym.simulation.settings import KEYWORDS
-from ofdma_gym.tasks import built_in_tasks
+from ofdma_gym.assembly.keywords import KEYWORDS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -107,10 +107,10 @@ def test_tables_quote_the_leaderboard(page):
     assert PUBLISH["with_current_tables"](page.read_text()) == page.read_text()
 
 
-@pytest.mark.parametrize("task", built_in_tasks())
+@pytest.mark.parametrize("task", dict.fromkeys(one["task"] for one in list_ids()))
 def test_each_task_has_a_page_with_the_same_sections(task):
     page = (ROOT / "docs" / f"{task}.md").read_text()
     sections = ["IDs and keywords", "Observations and actions", "The reward", "The bound", "Agents", "Leaderboard"]
     assert re.findall(r"^## (.*)", page, re.MULTILINE) == sections
     assert f"(figures/{task}.gif)" in page
-    assert all(env_id in page.partition("## Leaderboard")[2] for env_id in built_in_tasks()[task].presets)
+    assert all(one["id"] in page.partition("## Leaderboard")[2] for one in list_ids() if one["task"] == task)

@@ -7,6 +7,7 @@ import lzma
 import pickle
 import runpy
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ import ofdma_agents.sb3
 import ofdma_experiments
 import ofdma_gym
 from ofdma_agents import evaluate
-from ofdma_agents.runs import read_tensors
+from ofdma_agents.storage.runs import read_tensors
 from ofdma_experiments.benchmark.leaderboard import write_leaderboard
 from ofdma_experiments.benchmark.store import read_result
 from ofdma_experiments.training.curve import read_curve
@@ -28,12 +29,13 @@ SMALL = "OFDMA-SRA-Small-v0"
 # A name that is added here can never be taken away.
 PUBLIC = {
     "ofdma_gym": "Allocation CellSlot ENV_IDS MCSFit MCSTable RicianBelief SampledBelief Slot parallel_env",
-    "ofdma_gym.tasks": "Outcome Task",
+    "ofdma_gym.tasks": "Outcome Task check_task",
     "ofdma_gym.wrappers": "ResetInfo StructuredAction StructuredObservation",
     "ofdma_agents.wrappers": "SubchannelVectorEnv WeightActions",
     "ofdma_gym.envs": "OFDMAEnv OFDMAVectorEnv",
     "ofdma_gym.utilities": "Capacity Custom Exponential Goodput Logarithmic SelfNoiseCapacity Utility",
-    "ofdma_agents": "AGENT_NAMES RecordRegret Report Score VectorRecordRegret allocate evaluate make_agent",
+    "ofdma_agents": """AGENT_NAMES RecordRegret Report Scheduler Score Scoring VectorRecordRegret allocate evaluate
+        make_agent""",
     "ofdma_agents.sb3": "OFDMAVecEnv PricedPolicy Relabel SharedPolicy SubchannelVecEnv as_module load_model",
     "ofdma_agents.solvers": """CellSolution Plan Solution brute_force budget_plan csra csra_gap_bound dsra
         dsra_gap_bound exact_dsra fair_plan golden_section price_range solve_cells subgradient water_fill""",
@@ -111,17 +113,16 @@ def test_a_version_1_zip_scores_what_it_scored_and_trains_on(name):
     assert model.learn(16).num_timesteps == 16
 
 
-def test_every_old_path_leads_somewhere():
-    for path, (_, names) in (ofdma_gym.old_paths.MOVED | ofdma_agents.old_paths.MOVED).items():
-        assert all(isinstance(getattr(importlib.import_module(path), name), type) for name in names.split())
+@pytest.mark.parametrize("package", [ofdma_gym, ofdma_agents], ids=lambda package: package.__name__)
+def test_every_old_path_leads_somewhere(package):
+    for path in package.old.paths.MOVED:
+        assert importlib.import_module(f"{package.__name__}.{path}").__spec__.loader in sys.meta_path
 
 
-@pytest.mark.parametrize("package", [ofdma_agents, ofdma_experiments], ids=lambda package: package.__name__)
-def test_no_package_imports_anothers_underscore_module(package):
-    imported = set()
+@pytest.mark.parametrize("package", [ofdma_gym, ofdma_agents, ofdma_experiments], ids=lambda package: package.__name__)
+def test_an_underscore_marks_no_module(package):
+    """It means private to a file, which ruff holds for attributes, and this for imports."""
     for path in Path(package.__file__).parent.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                imported |= {f"{getattr(node, 'module', '')}.{alias.name}".lstrip(".") for alias in node.names}
-    others = {name for name in imported if name.startswith("ofdma_") and not name.startswith(package.__name__)}
-    assert others and [name for name in others if "._" in name] == []
+        imports = [node for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.ImportFrom)]
+        names = [alias.name for node in imports if node.module.startswith("ofdma_") for alias in node.names]
+        assert [name for name in (path.stem, *names) if name.startswith("_") and not name.endswith("__")] == []

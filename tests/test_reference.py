@@ -16,8 +16,8 @@ import ofdma_gym
 from ofdma_agents import AGENT_NAMES, make_agent
 from ofdma_experiments.catalogue import about_agent
 from ofdma_experiments.tasks import recipes_for
+from ofdma_gym.assembly.keywords import KEYWORDS
 from ofdma_gym.envs import OFDMAEnv, OFDMAVectorEnv
-from ofdma_gym.simulation.settings import KEYWORDS
 
 ROOT = Path(__file__).parent.parent
 MODULES = re.findall(r"^(ofdma_[\w.]+)\n-+$", (ROOT / "docs/api.rst").read_text(), re.MULTILINE)

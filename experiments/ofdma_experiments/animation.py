@@ -10,19 +10,19 @@ import gymnasium as gym
 import numpy as np
 from PIL import Image
 
-from ofdma_agents.agent import Predictor
-from ofdma_agents.envs import scoring_env, simulation_of
-from ofdma_agents.names import make_agent, standard_agents
-from ofdma_agents.runs import write_atomically
+from ofdma_agents.base.agent import Predictor
+from ofdma_agents.base.envs import scoring_env, simulation_of
+from ofdma_agents.base.seeds import MAX_SEED, Purpose, env_seeds
+from ofdma_agents.making.names import make_agent, standard_agents
 from ofdma_agents.scoring.rollouts import begin_episode, env_rollout
 from ofdma_agents.scoring.scorer import episode_lengths
 from ofdma_agents.scoring.scores import printable
-from ofdma_agents.seeds import MAX_SEED, Purpose, env_seeds
-from ofdma_agents.tasks import scoring_of
+from ofdma_agents.storage.runs import write_atomically
+from ofdma_agents.tasks.catalogue import scoring_of
 from ofdma_gym import checks
+from ofdma_gym.envs.viewer import RENDER_FPS
 from ofdma_gym.rendering.canvas import PALETTE, Canvas, font
 from ofdma_gym.rendering.image import BELIEF_BOX, WIDTH
-from ofdma_gym.rendering.viewer import RENDER_FPS
 
 MAX_SLOTS = 500  # Pillow keeps all the frames of a GIF in memory
 CAPTION_HEIGHT = 48

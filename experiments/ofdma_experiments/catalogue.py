@@ -8,9 +8,10 @@ from typing import Any
 import gymnasium as gym
 
 from ofdma_agents import AGENT_NAMES
-from ofdma_agents.envs import simulation_of
-from ofdma_agents.tasks import built_in_scorings
+from ofdma_agents.base.envs import simulation_of
+from ofdma_agents.tasks.catalogue import scoring_of
 from ofdma_gym import ENV_IDS
+from ofdma_gym.assembly.catalogue import PRESETS
 
 _UNKNOWN = {"knows": "not stated", "calls": "not stated"}
 
@@ -30,19 +31,17 @@ def list_ids() -> list[dict[str, Any]]:
     for env_id in ENV_IDS:
         layout = simulation_of(gym.make(env_id, disable_env_checker=True)).layout
         sizes = {"subchannels": layout.n_subchannels, "users": layout.n_users}
-        rows.append({"id": env_id, "task": layout.task, **sizes, "is": _catalogue()["ids"][env_id]})
+        rows.append({"id": env_id, "task": layout.task, **sizes, "is": PRESETS[env_id].about})
     return rows
 
 
 def list_agents() -> list[dict[str, Any]]:
+    """An agent's tasks are those of the IDs on which it can act."""
+    simulations = [simulation_of(gym.make(env_id, disable_env_checker=True)) for env_id in ENV_IDS]
+    agents = {one.layout.task: [*scoring_of(one).all_agents(), "pretrained"] for one in simulations}
+    agents["slot"].append("generalist")
     rows = []
     for name in AGENT_NAMES:
-        homes = [task for task, scoring in built_in_scorings().items() if name in scoring.agents]
-        if name in ("dsra", "equal-power", "random", "pretrained"):
-            homes = ["any"]
-        elif name == "generalist":
-            homes = ["slot"]
-        elif name in ("csra", "exact-dsra", "estimate-as-truth", "fp-rus"):
-            homes = [task for task, one in built_in_scorings().items() if one.suits_common_agents or task in homes]
-        rows.append({"agent": name, "tasks": homes, **about_agent(name)})
+        homes = [task for task in agents if name in agents[task]]
+        rows.append({"agent": name, "tasks": ["any"] if len(homes) == len(agents) else homes, **about_agent(name)})
     return rows

@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ofdma_agents import evaluate
-from ofdma_agents.envs import scoring_env
-from ofdma_agents.runs import write_atomically
+from ofdma_agents.base.envs import scoring_env
 from ofdma_agents.scoring.scores import Report, Score, printable
 from ofdma_agents.scoring.table import about_trace
+from ofdma_agents.storage.runs import write_atomically
 from ofdma_experiments import plots
 from ofdma_experiments.tables import as_csv
 from ofdma_gym import checks

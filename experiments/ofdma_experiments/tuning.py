@@ -10,15 +10,16 @@ from typing import Any
 import gymnasium as gym
 
 from ofdma_agents import make_agent
-from ofdma_agents.envs import simulation_of
-from ofdma_agents.runs import write_atomically
+from ofdma_agents.base.envs import simulation_of
+from ofdma_agents.base.seeds import Purpose
+from ofdma_agents.csi.acks import tuned as feedback
+from ofdma_agents.csi.acks.bayesian import Thompson
+from ofdma_agents.csi.acks.olla import OLLA
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
-from ofdma_agents.seeds import Purpose
-from ofdma_agents.tasks.feedback import OLLA, Thompson
-from ofdma_agents.tasks.feedback import tuned as feedback
+from ofdma_agents.storage.runs import write_atomically
+from ofdma_agents.storage.tuned import FORMAT_VERSION
 from ofdma_agents.tasks.traffic import tuned as traffic
 from ofdma_agents.tasks.traffic.rules import RULES
-from ofdma_agents.tuned import FORMAT_VERSION
 from ofdma_gym import checks
 
 Grid = dict[str, tuple[Any, ...]]
@@ -65,7 +66,7 @@ def _feedback_cases() -> Iterator[Table]:
         ollas = [climb(_OLLA | {"per_subchannel": (variant,)}, utility) for variant in (False, True)]
         yield {
             "is_coded": feedback.is_coded(simulation),
-            "correlation": round(simulation.fading.correlation, 4),
+            "correlation": round(simulation.link.fading.correlation, 4),
             "olla": max(ollas, key=lambda found: found[1])[0],
             "thompson": climb(_THOMPSON, _utility(env, 1000, Thompson))[0],
         }

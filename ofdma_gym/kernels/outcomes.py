@@ -6,7 +6,7 @@ import numpy as np
 
 from ofdma_gym.kernels.curves import curve, of_goodput
 from ofdma_gym.kernels.jit import kernel
-from ofdma_gym.kernels.model import POWER, SHARE, Model, link_of_part
+from ofdma_gym.kernels.model import MCS, POWER, SHARE, USER, Model, link_of, link_of_part
 
 
 @kernel
@@ -22,14 +22,18 @@ def decoded_parts(truth: Model, parts: np.ndarray, draws: np.ndarray) -> np.ndar
 
 
 @kernel
-def acknowledged(model: Model, parts: np.ndarray, decoded: np.ndarray) -> np.ndarray:
-    """Each user's utility, as (B, K), when a decoded codeword brings its full rate and a lost one nothing."""
-    earned = np.zeros((len(parts), model.mean.shape[2]))
+def acknowledged(model: Model, parts: np.ndarray, decoded: np.ndarray, n_cells: int) -> np.ndarray:
+    """Each user's utility, as (B, C × K), when a decoded codeword brings its full rate and a lost one nothing.
+
+    The model has one slot, whose belief plays no part.
+    """
+    _, n_subchannels, n_users = model.mean.shape
+    earned = np.zeros((len(parts), n_cells * n_users))
     for slot, n, i in np.ndindex(decoded.shape):
         if parts[slot, n, i, SHARE] > 0:
-            link = link_of_part(model, parts, slot, n, i)
+            link = link_of(model, 0, n, int(parts[slot, n, i, USER]), int(parts[slot, n, i, MCS]))
             utility, _, _ = of_goodput(model.kind, model.table, link.weight, link.rate * decoded[slot, n, i])
-            earned[slot, link.user] += parts[slot, n, i, SHARE] * utility
+            earned[slot, n * n_cells // n_subchannels * n_users + link.user] += parts[slot, n, i, SHARE] * utility
     return earned
 
 

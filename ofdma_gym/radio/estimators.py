@@ -1,4 +1,4 @@
-"""From a channel to a belief: |E h|² as (B, N, K), and the variance of h as (B|1, N|1, K|1)."""
+"""From a channel to a belief."""
 
 import abc
 import copy
@@ -6,18 +6,38 @@ import math
 import reprlib
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofdma_gym._beliefs import RicianBelief
 from ofdma_gym.allocation import unpack
+from ofdma_gym.beliefs import RicianBelief
 from ofdma_gym.kernels.radio import kalman_step
 from ofdma_gym.radio.fading import Fading, RayleighFading
 from ofdma_gym.radio.noise import Noise
 
 EstimatorModel = Callable[[np.random.Generator, np.ndarray], RicianBelief]
-Beliefs = tuple[np.ndarray, np.ndarray]
+Modes = tuple[np.ndarray, np.ndarray]  # the mean (B, L, K) and the variance (B|1, L, K|1) of the fading's modes
+
+_NO_ERROR = np.zeros((1, 1, 1))
+
+
+class Belief(NamedTuple):
+    """Each h is complex Gaussian."""
+
+    mean: np.ndarray  # (B, N, K) |E h|²
+    variance: np.ndarray  # (B|1, N|1, K|1)
+    modes: Modes | None = None  # the joint belief over the subchannels, where it is known and has any error
+    observation: np.ndarray | None = None  # with zeros for the fields, if it was read ahead
+
+
+def belief_in(fading: Fading, mean: np.ndarray, variance: np.ndarray) -> Belief:
+    """From a belief about the fading's modes."""
+    return Belief(fading.gain_of(mean), fading.variance_of(variance), (mean, variance))
+
+
+def perfect_belief(fading: Fading, state: np.ndarray) -> Belief:
+    return Belief(fading.true_gain(state), _NO_ERROR)
 
 
 class Estimator(abc.ABC):
@@ -29,7 +49,7 @@ class Estimator(abc.ABC):
         """Start episodes. The fading has just been reset."""
 
     @abc.abstractmethod
-    def estimate(self) -> Beliefs:
+    def estimate(self) -> Belief:
         """This slot's belief. It is called once a slot."""
 
     def tell(self, parts: np.ndarray, decoded: np.ndarray) -> None:  # noqa: B027
@@ -43,7 +63,8 @@ class KalmanEstimator(Estimator):
     the episode, so that the first belief already has one. Without correlation in time this is the paper's MMSE.
     """
 
-    def __init__(self, fading: Fading, pilot_snr: float, delay: int, period: int) -> None:
+    def __init__(self, fading: Fading, pilot_snr_db: float | None, delay: int, period: int) -> None:
+        pilot_snr = math.inf if pilot_snr_db is None else 10 ** (pilot_snr_db / 10)
         self._fading, self._noise_variance, self._delay, self._period = fading, 1 / pilot_snr, delay, period
         self._is_perfect = pilot_snr == math.inf and delay == 0 and period == 1
         self.is_flat = fading.is_flat or self._is_perfect
@@ -52,22 +73,22 @@ class KalmanEstimator(Estimator):
         self._noise = Noise(generators, self._fading.state.shape[1:])
         self._slot = 0
         self._mean, self._variance = np.zeros_like(self._fading.state), self._fading.mode_variance
-        self._in_transit: deque[Beliefs] = deque()
+        self._in_transit: deque[Modes] = deque()
         for _ in range(self._delay):
             self._in_transit.append(self._filter())
             self._fading.advance()
 
-    def estimate(self) -> Beliefs:
+    def estimate(self) -> Belief:
         fading = self._fading
         if self._is_perfect:
-            return fading.true_gain(fading.state), np.zeros((1, 1, 1))
+            return perfect_belief(fading, fading.state)
         self._in_transit.append(self._filter())
         mean, variance = self._in_transit.popleft()
         if self._delay:
             mean, variance = kalman_step(
                 mean, variance, fading.mode_variance, fading.correlation**self._delay, mean, math.inf
             )
-        return fading.gain_of(mean), fading.variance_of(variance)
+        return belief_in(fading, mean, variance)
 
     @property
     def is_memoryless(self) -> bool:
@@ -75,17 +96,17 @@ class KalmanEstimator(Estimator):
         is_fresh = self._delay == 0 and self._period == 1
         return is_fresh and isinstance(self._fading, RayleighFading) and self._fading.correlation == 0
 
-    def next_slots(self, count: int) -> tuple[np.ndarray, Beliefs]:
+    def next_slots(self, count: int) -> tuple[np.ndarray, Belief]:
         """For one environment, if `is_memoryless`: the fading's next states and their beliefs, as one batch."""
         fading: Any = self._fading
         states = fading.next_states(count)
         if self._is_perfect:
-            return states, (fading.true_gain(states), np.zeros((1, 1, 1)))
+            return states, perfect_belief(fading, states)
         pilots = states + self._noise.draw_many(count, math.sqrt(self._noise_variance))
         mean, variance = kalman_step(pilots, self._variance, fading.mode_variance, 0.0, pilots, self._noise_variance)
-        return states, (fading.gain_of(mean), fading.variance_of(variance))
+        return states, belief_in(fading, mean, variance)
 
-    def _filter(self) -> Beliefs:
+    def _filter(self) -> Modes:
         fading, pilot, noise_variance = self._fading, self._mean, math.inf
         if self._slot % self._period == 0:
             noise_variance = self._noise_variance
@@ -114,12 +135,13 @@ class ModelEstimator(Estimator):
             (copy.deepcopy(self._model), generator) for generator in generators
         ]
 
-    def estimate(self) -> Beliefs:
+    def estimate(self) -> Belief:
         channels = self._fading.channel()
         beliefs = [model(generator, h) for (model, generator), h in zip(self._episodes, channels, strict=True)]
         if not all(isinstance(belief, RicianBelief) and belief.shape == channels.shape[1:] for belief in beliefs):
             raise ValueError(f"estimator must return a RicianBelief of shape {channels.shape[1:]}")
-        return np.array([b.mean_gain for b in beliefs]), np.array([b.error_variance for b in beliefs], order="C")
+        means, variances = [one.mean_gain for one in beliefs], [one.error_variance for one in beliefs]
+        return Belief(np.array(means), np.array(variances, order="C"))
 
     def tell(self, parts: np.ndarray, decoded: np.ndarray) -> None:
         if self.listens:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class Fading(Protocol):
 
     def true_gain(self, state: np.ndarray) -> np.ndarray:
         """|h|² as (B, N, K) for this or an earlier `state`."""
+
+    def traces(self) -> list[dict[str, Any]]:
+        """What was read from the measured file that it plays, if any."""
 
 
 class Drop(Protocol):
@@ -126,3 +129,6 @@ class RayleighFading:
 
     def channel(self) -> np.ndarray:
         return self._basis @ self.state
+
+    def traces(self) -> list[dict[str, Any]]:
+        return []

@@ -1,6 +1,7 @@
 """A Gaussian prior for a channel that comes with none, learned from examples of it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +60,9 @@ class LearnedFading:
 
     def true_gain(self, state: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(state.real**2 + state.imag**2)
+
+    def traces(self) -> list[dict[str, Any]]:
+        return self._source.traces()
 
 
 def _by_user(matrices: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import copy
 import reprlib
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -26,6 +26,9 @@ class Source(Protocol):
 
     def examples(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """At most `count` slots that a prior may be learned from, and the slot that follows each."""
+
+    def traces(self) -> list[dict[str, Any]]:
+        """What was read from the measured file that it plays, if any."""
 
 
 def _checked(channel: np.ndarray, origin: str) -> np.ndarray:
@@ -73,6 +76,9 @@ class TraceSource:
         slots = np.linspace(0, self._n_training - 1, min(count, self._n_training)).round().astype(np.int64)
         return self._read(slots), self._read((slots + 1) % self._n_training)
 
+    def traces(self) -> list[dict[str, Any]]:
+        return [dict(zip(("slots", "subchannels", "users"), self._trace.shape, strict=True)) | {"how": self._trace.how}]
+
 
 class ModelSource:
     """Calls `model(generator, (N, K))` once a slot. Each episode of each environment has its own copy of it."""
@@ -95,3 +101,6 @@ class ModelSource:
         rehearsal = ModelSource(self._model, self.shape)
         rehearsal.reset(np.random.default_rng(0).spawn(count))
         return rehearsal.draw(), rehearsal.draw()
+
+    def traces(self) -> list[dict[str, Any]]:
+        return []

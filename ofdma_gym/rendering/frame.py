@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ofdma_gym.kernels.model import POWER, SHARE
-from ofdma_gym.simulation.batch import Simulation
 
 MOST_SUBCHANNELS = 256  # that a frame shows
 
@@ -60,37 +59,9 @@ def decibels(ratio: np.ndarray) -> np.ndarray:
     return 10 * np.log10(np.maximum(ratio, 1e-300))
 
 
-def frame_of(simulation: Simulation, index: int) -> Frame:
-    model, parts, title = simulation.model, None, "before the first slot"
-    if simulation.n_played > 0:
-        played = simulation.last_played
-        model, parts = played.model, played.parts[index]
-        parts = np.where((parts[:, 1, SHARE] > parts[:, 0, SHARE])[:, None, None], parts[:, ::-1], parts)
-        title = f"slot {simulation.n_played}, expected utility {played.expected[index]:.4g}"
-        if simulation.is_blinded:
-            model, title = simulation.model, f"slot {simulation.n_played}, with the channel hidden"
-    mean, layout = model.mean[index], simulation.layout
-    return Frame(
-        title=title,
-        mean=mean,
-        variance=np.broadcast_to(model.variance[min(index, len(model.variance) - 1)], mean.shape),
-        even_power=simulation.even_power,
-        snr_range=_snr_range(simulation),
-        parts=parts,
-        n_mcs=layout.n_mcs,
-        sharing=layout.sharing,
-        gauges=_gauges(simulation, index),
-    )
-
-
-def _snr_range(simulation: Simulation) -> tuple[int, int]:
-    averages = decibels(simulation.even_power * simulation.fading.average_gain.mean(axis=0)).round(6)
-    reach = _FADING_REACH + _CELL_REACH * (simulation.settings.cell_radius_m is not None)
+def snr_range(even_power: float, average_gain: np.ndarray, drops_users: bool) -> tuple[int, int]:
+    """The belief's scale, for the (N|1, K|1) gains that are known before an episode starts."""
+    averages = decibels(even_power * average_gain.mean(axis=0)).round(6)
+    reach = _FADING_REACH + _CELL_REACH * drops_users
     weakest = max(averages.min(), averages.max() - _WIDEST_SPREAD)
     return math.floor(weakest) - reach, math.ceil(averages.max()) + reach
-
-
-def _gauges(simulation: Simulation, index: int) -> dict[str, float]:
-    task, horizon = simulation.task, simulation.layout.horizon
-    gauges = {"time left": task.slots_left / horizon} if task.is_sequential else {}
-    return gauges | task.gauges(index)

@@ -4,15 +4,15 @@ import numpy as np
 
 from ofdma_gym.rendering.frame import Frame
 
-_SHADES = ".:-=+*#%@"
-_MOST_USERS = 64
+SHADES = ".:-=+*#%@"
+MOST_USERS = 64
 _PART_HEADING = "user MCS  power/even"
 
 
 def as_text(frame: Frame) -> str:
     shown, n_users = frame.shown_subchannels(), frame.mean.shape[1]
-    shades = frame.shades(shown, _MOST_USERS, len(_SHADES))
-    beliefs = np.frombuffer(_SHADES.encode(), np.uint8)[shades]
+    shades = frame.shades(shown, MOST_USERS, len(SHADES))
+    beliefs = np.frombuffer(SHADES.encode(), np.uint8)[shades]
     users = f"users 0-{n_users - 1}"
     width = max(beliefs.shape[1], len(users))
     heading, choices = "", [""] * len(shown)
@@ -22,7 +22,7 @@ def as_text(frame: Frame) -> str:
     low, high = frame.snr_range
     lines = [
         ", ".join([frame.title, *(f"{name} {fraction:.0%}" for name, fraction in frame.gauges.items())]),
-        f"expected SNR at even power: {low} dB {_SHADES} {high} dB",
+        f"expected SNR at even power: {low} dB {SHADES} {high} dB",
         f"subchannel  {users:{width}}  {heading}",
         *(f"{n:10}  {beliefs[i].tobytes().decode():{width}}  {choices[i]}" for i, n in enumerate(shown)),
     ]

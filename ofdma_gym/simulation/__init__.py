@@ -1,1 +1,1 @@
-"""The batched core that both environments are thin layers over. Internal to the distribution."""
+"""One loop over a link, a kind of CSI and a task. It knows their base classes, and no instance of them."""

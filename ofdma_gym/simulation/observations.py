@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -12,10 +12,8 @@ from gymnasium import spaces
 from ofdma_gym.kernels.model import Model
 from ofdma_gym.kernels.slots import NATS_PER_UNIT, OBSERVATION_LIMIT, clip_snr, fill_observations
 
-if TYPE_CHECKING:
-    from ofdma_gym.simulation.task import Task
-
-Axes = tuple[str | int, ...]  # of a field of a task's state: each is "subchannels", "users" or a length
+Axes = tuple[str | int, ...]  # of a field: each is "subchannels", "users", `ALL_USERS` or a length
+ALL_USERS = "all_users"  # of several cells, cell by cell. "users" are those of one cell.
 
 _TAKEN_NAMES = ("gain", "variance", "weight", "time_left")
 _PIECE = 2**17  # entries: observations are written in three sweeps, over a piece that stays in cache
@@ -27,7 +25,7 @@ class Blocks(NamedTuple):
     gain: Any  # (B, N, K): log₁₀(p·|E h|²) / 2
     variance: Any  # (B, N|1, K): log₁₀(1 + p·variance) / 2
     weight: Any  # (B, K), relative to the largest
-    state: Any  # (B, ·): the task's fields, each flattened, in order
+    state: Any  # (B, ·): the fields, each flattened, in order
 
 
 @dataclass(frozen=True)
@@ -38,31 +36,20 @@ class Layout:
     n_users: int
     n_mcs: int
     variance_rows: int  # 1 where a user's error variance is the same on every subchannel
-    task: str  # for messages. Ask `fields` and `spends` what a task is like.
+    task: str  # the combination's name, for messages. Ask `fields` and `spends` what it is like.
     horizon: int
     sharing: bool
-    fields: tuple[tuple[str, Axes], ...] = ()  # of the task's state
+    fields: tuple[tuple[str, Axes], ...] = ()  # after the weights
     spends: bool = False  # whether an action ends in an entry for how much it spends
+    n_cells: int = 1
 
-    @classmethod
-    def of_task(cls, task: "Task", n_mcs: int, variance_rows: int) -> "Layout":
-        settings, fields = task.settings, task.fields()
-        for name, axes in fields.items():
-            if not isinstance(name, str) or name in _TAKEN_NAMES:
-                raise ValueError(f"{settings.task} cannot call a field {name!r}: it needs text, and not {_TAKEN_NAMES}")
-            if not isinstance(axes, tuple) or not all(map(_is_axis, axes)):
-                raise ValueError(
-                    f"the field {name!r} of {settings.task} needs a tuple of axes, such as ('users',): each is "
-                    f"'subchannels', 'users' or a length, got {axes!r}"
-                )
-        if task.is_sequential:
-            fields = {"time_left": (), **fields}
-        sizes = task.n_subchannels, task.n_users, n_mcs, variance_rows
-        return cls(*sizes, settings.task, settings.horizon, settings.sharing, (*fields.items(),), task.chooses_spending)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.2 gave the number of cells only as the last axis of a field."""
+        vars(self).update({"n_cells": dict(state["fields"]).get("interference", (1,))[-1]} | state)
 
     @cached_property
     def field_shapes(self) -> dict[str, tuple[int, ...]]:
-        lengths = {"subchannels": self.n_subchannels, "users": self.n_users}
+        lengths = {"subchannels": self.n_subchannels, "users": self.n_users, ALL_USERS: self.n_users * self.n_cells}
         return {
             name: tuple(lengths[axis] if isinstance(axis, str) else axis for axis in axes) for name, axes in self.fields
         }
@@ -72,7 +59,7 @@ class Layout:
         return sum(math.prod(shape) for shape in self.field_shapes.values())
 
     def flat_state(self, state: Mapping[str, np.ndarray], batch: int) -> np.ndarray:
-        """(B, n_state) from a task's fields."""
+        """(B, n_state) from the fields."""
         if not self.fields:
             return np.empty((batch, 0))
         return np.concatenate([state[name].reshape(batch, -1) for name, _ in self.fields], axis=1, dtype=np.float64)
@@ -85,7 +72,7 @@ class Layout:
             start += math.prod(shape)
         return fields
 
-    @property
+    @cached_property
     def size(self) -> int:
         return (self.n_subchannels + self.variance_rows + 1) * self.n_users + self.n_state
 
@@ -99,6 +86,19 @@ class Layout:
             observations[:, variances_end : variances_end + k],
             observations[:, variances_end + k :],
         )
+
+
+def checked_fields(task: str, fields: dict[str, Axes], taken: Mapping[str, Axes]) -> dict[str, Axes]:
+    names = (*_TAKEN_NAMES, *taken)
+    for name, axes in fields.items():
+        if not isinstance(name, str) or name in names:
+            raise ValueError(f"{task} cannot call a field {name!r}: it needs text, and not {names}")
+        if not isinstance(axes, tuple) or not all(map(_is_axis, axes)):
+            raise ValueError(
+                f"the field {name!r} of {task} needs a tuple of axes, such as ('users',): each is 'subchannels', "
+                f"'users' or a length, got {axes!r}"
+            )
+    return fields
 
 
 def _is_axis(axis: Any) -> bool:
@@ -115,20 +115,26 @@ class ObservationBox(spaces.Box):
         self.layout, self.prior = layout, prior
 
 
-def observe(
-    layout: Layout, power: float, mean: np.ndarray, variance: np.ndarray, weight: np.ndarray, state: np.ndarray
-) -> np.ndarray:
-    observations = np.empty((len(mean), layout.size), np.float32)
-    gains_end, n_rows = layout.n_subchannels * layout.n_users, 1 + _PIECE // observations.shape[1]
-    for start in range(0, len(mean), n_rows):
-        piece = slice(start, start + n_rows)
-        out, errors = observations[piece], variance[piece] if len(variance) > 1 else variance
-        clip_snr(mean[piece], power, out)
-        fill_observations(gains_end, errors, weight, state[piece], power, np.log(out, out=out))
-    return observations
+class Observer(NamedTuple):
+    """Writes the observations of one set of keywords."""
+
+    layout: Layout
+    power: float  # of an even split
+    weight: np.ndarray  # (K,) relative to the largest
+
+    def observe(self, mean: np.ndarray, variance: np.ndarray, state: np.ndarray) -> np.ndarray:
+        layout, power, weight = self
+        observations = np.empty((len(mean), layout.size), np.float32)
+        gains_end, n_rows = layout.n_subchannels * layout.n_users, 1 + _PIECE // observations.shape[1]
+        for start in range(0, len(mean), n_rows):
+            piece = slice(start, start + n_rows)
+            out, errors = observations[piece], variance[piece] if len(variance) > 1 else variance
+            clip_snr(mean[piece], power, out)
+            fill_observations(gains_end, errors, weight, state[piece], power, np.log(out, out=out))
+        return observations
 
 
 def beliefs_in(blocks: Blocks, power: float) -> tuple[np.ndarray, np.ndarray]:
-    """The mean gains and the error variances that `observe` was given, to float32 accuracy."""
+    """The mean gains and the error variances that were observed, to float32 accuracy."""
     mean = np.exp(np.multiply(blocks.gain, NATS_PER_UNIT, dtype=np.float64, order="C") - math.log(power))
     return mean, np.expm1(np.multiply(blocks.variance, NATS_PER_UNIT, dtype=np.float64, order="C")) / power

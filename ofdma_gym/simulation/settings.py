@@ -1,75 +1,88 @@
-"""The keywords of an environment. docs/environments.md and docs/channels.md say what each means."""
+"""The keywords that all environments share. docs/environments.md and docs/channels.md say more of each."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from ofdma_gym import checks
-from ofdma_gym.limits import MAX_DECIBELS, MAX_DELAY, MAX_HORIZON, MAX_PATHS, MAX_SUBCHANNELS, MAX_USERS
-from ofdma_gym.tasks import built_in_tasks, task_class
-
-
-class UnknownKeyword(TypeError, ValueError):
-    """Libraries that probe a constructor expect Python's TypeError, and all our other bad input is a ValueError."""
+from ofdma_gym.limits import MAX_CELLS, MAX_DECIBELS, MAX_DELAY, MAX_HORIZON, MAX_PATHS, MAX_SUBCHANNELS, MAX_USERS
 
 
 @dataclass(frozen=True)
 class Settings:
-    n_subchannels: int = 64
-    n_users: int = 16
-    snr_db: float = 10.0
-    utility: Any = "goodput"
-    weights: Any = None
-    mcs: Any = "qam"
+    link: Annotated[str, "what may be sent, and what it delivers."] = "paper"
+    n_cells: Annotated[int, 'how many cells share the subchannels. With task="cells" the default is 3.'] = 1
+    csi: Annotated[str, "what the scheduler is told of the channel."] = "pilots"
+    task: Annotated[str, 'what carries over, and what it is worth. One of your own is "module:Class".'] = "slot"
 
-    reward: str = "expected"
-    action_mode: str = "box"
-    sharing: bool = False
-    task: str = "slot"
-    horizon: int = 100
-    info: tuple[str, ...] = ()
+    n_subchannels: Annotated[int, "N."] = 64
+    n_users: Annotated[int, "K."] = 16
+    snr_db: Annotated[
+        float, "the SNR of an even split of the power, at gain 1. A slot's budget is N·10^(snr_db/10)."
+    ] = 10.0
+    utility: Annotated[
+        Any,
+        '"goodput", "exponential", "logarithmic", "capacity", "self-noise-capacity", an object from '
+        "`ofdma_gym.utilities`, or a concave function of goodput.",
+    ] = "goodput"
+    weights: Annotated[Any, "of the utility, as (K,) or (N, K, M)."] = None
+    mcs: Annotated[Any, '"qam", "nr", an `MCSTable`, a dict of its a, b and rate, or a file of BLER curves.'] = "qam"
 
-    n_taps: int = 2
-    delay_profile: Any = None
-    delay_spread_ns: float | None = None
-    subchannel_spacing_khz: float = 180.0
-    path_gains_db: Any = None
-    cell_radius_m: float | None = None
-    cell_min_distance_m: float = 35.0
-    path_loss_exponent: float = 3.76
-    shadowing_db: float = 8.0
-    speed_kmh: float | None = None
-    carrier_ghz: float = 3.5
-    slot_ms: float = 1.0
-    channel: Any = None
+    reward: Annotated[
+        str, '"expected" under the belief, "realized" on the true channel, or "ack" for what is decoded.'
+    ] = "expected"
+    action_mode: Annotated[str, '"box" or "multidiscrete".'] = "box"
+    sharing: Annotated[bool, "whether two transmissions may share a subchannel in time."] = False
+    horizon: Annotated[int, "the slots in an episode of a sequential task."] = 100
+    info: Annotated[tuple[str, ...], 'more entries for `info`, such as "user_goodput" and "subchannel_utility".'] = ()
 
-    pilot_snr_db: float | None = -10.0
-    csi_delay: int = 0
-    pilot_period: int = 1
-    estimator: Any = None
+    n_taps: Annotated[int, "equal taps of the channel, where there is no delay profile."] = 2
+    delay_profile: Annotated[
+        Any, '"TDL-A", "TDL-B", "TDL-C", "EPA", "EVA", "ETU", or a dict of delays_ns and powers_db.'
+    ] = None
+    delay_spread_ns: Annotated[float | None, "the RMS spread that the profile is stretched to."] = None
+    subchannel_spacing_khz: Annotated[float, "the width of a subchannel."] = 180.0
+    path_gains_db: Annotated[Any, "each user's average gain, as (K,)."] = None
+    cell_radius_m: Annotated[float | None, "if set, users are dropped anew each episode, on a ring of this radius."] = (
+        None
+    )
+    cell_min_distance_m: Annotated[float, "the ring's inner radius."] = 35.0
+    path_loss_exponent: Annotated[float, "in the cell."] = 3.76
+    shadowing_db: Annotated[float, "the standard deviation of log-normal shadowing in the cell."] = 8.0
+    speed_kmh: Annotated[float | None, "of the users, which correlates the slots. None draws each slot afresh."] = None
+    carrier_ghz: Annotated[float, "with the speed, it sets the Doppler shift."] = 3.5
+    slot_ms: Annotated[float, "the length of a slot."] = 1.0
+    channel: Annotated[Any, "a model of your own: `channel(rng, (N, K))` returns each slot's complex gains."] = None
 
-    trace: Any = None
-    trace_key: Any = None
-    trace_axes: Any = None
-    trace_values: Any = None
-    trace_columns: Any = None
-    trace_span: str | None = None
-    trace_split: float = 0.7
+    pilot_snr_db: Annotated[float | None, "of the pilot on each subchannel. None is a pilot with no noise."] = -10.0
+    csi_delay: Annotated[int, "slots before a pilot can be used."] = 0
+    pilot_period: Annotated[int, "slots between pilots."] = 1
+    estimator: Annotated[Any, "one of your own: `estimator(rng, h)` returns a `RicianBelief`."] = None
 
-    task_keywords: Any = None  # an instance of the task's `Keywords`
+    trace: Annotated[Any, "a file of measured gains, (slots, subchannels, users). It sets N and K."] = None
+    trace_key: Annotated[Any, "which of the file's arrays or columns to read."] = None
+    trace_axes: Annotated[Any, 'the order of its axes, such as "users,subchannels,slots".'] = None
+    trace_values: Annotated[Any, 'what its real numbers are: "power", "db" or "complex" amplitudes.'] = None
+    trace_columns: Annotated[Any, 'the names of a table\'s index columns, such as "slot=tti,user=IMSI".'] = None
+    trace_span: Annotated[str | None, '"train", "test" or "all". An env plays the first, and scoring the second.'] = (
+        None
+    )
+    trace_split: Annotated[float, "the part of the trace that is its training span."] = 0.7
 
-    def as_keywords(self, all_of_them: bool = True) -> dict[str, Any]:
-        """Keywords that make these settings: all of them, or only the shared ones that are off their defaults."""
+    # Instances of each part's `Keywords`.
+    link_keywords: Any = None
+    csi_keywords: Any = None
+    task_keywords: Any = None
+    given: Any = None  # the keywords that these settings were read from
+
+    def as_keywords(self) -> dict[str, Any]:
+        """Every keyword that these parts take, with its value."""
+        own = self.link_keywords, self.csi_keywords, self.task_keywords
         shared = {name: getattr(self, name) for name in SHARED_KEYWORDS}
-        if not all_of_them:
-            shared = {
-                name: value for name, value in shared.items() if not is_same_value(value, getattr(Settings, name))
-            }
-        return shared | {name: getattr(self.task_keywords, name) for name in task_keywords(self.task)}
+        return shared | {field.name: getattr(one, field.name) for one in own for field in dataclasses.fields(one)}
 
     def is_same_as(self, other: "Settings") -> bool:
         return self is other or is_same_value(self.as_keywords(), other.as_keywords())
@@ -88,9 +101,10 @@ def is_same_value(one: Any, other: Any) -> bool:
     return isinstance(one, bool) == isinstance(other, bool) and bool(one == other)
 
 
-SHARED_KEYWORDS = tuple(field.name for field in dataclasses.fields(Settings) if field.name != "task_keywords")
+SHARED_KEYWORDS = tuple(field.name for field in dataclasses.fields(Settings) if hasattr(field.type, "__metadata__"))
 
 _INTEGERS = {
+    "n_cells": (1, MAX_CELLS),
     "n_subchannels": (1, MAX_SUBCHANNELS),
     "n_users": (1, MAX_USERS),
     "n_taps": (1, MAX_PATHS),
@@ -120,41 +134,8 @@ _CHOICES = {
 _MAY_BE_NONE = ("pilot_snr_db", "delay_spread_ns", "cell_radius_m", "speed_kmh", "trace_span")
 
 
-_ONCE_SHARED = ("epsilon",)  # any task takes these, so that programs which pass them go on running
-
-
-def task_keywords(task: Any) -> tuple[str, ...]:
-    keywords = task_class(task).Keywords
-    if not dataclasses.is_dataclass(keywords):
-        raise ValueError(f"the Keywords of {task} must be a dataclass, with a default for each field")
-    return tuple(field.name for field in dataclasses.fields(keywords))
-
-
-KEYWORDS = tuple(
-    dict.fromkeys([*SHARED_KEYWORDS, *(name for task in built_in_tasks() for name in task_keywords(task))])
-)
-
-
-def read_settings(keywords: dict[str, Any]) -> Settings:
-    """Check each keyword by itself. Tables, files and objects are checked by what is built from them."""
-    task = keywords.get("task", Settings.task)
-    own_names = task_keywords(task)
-    if taken := sorted(set(own_names) & set(SHARED_KEYWORDS)):
-        raise ValueError(f"the task {task} cannot have its own {', '.join(taken)}: read it from self.settings")
-    shared, own = {}, {}
-    for name, value in keywords.items():
-        if name in own_names:
-            own[name] = value
-        elif name in SHARED_KEYWORDS:
-            shared[name] = _checked(name, value)
-        else:
-            _handle_foreign(name, value, task, known=[*SHARED_KEYWORDS, *own_names])
-    if "horizon" in shared and not task_class(task).is_sequential:
-        warnings.warn(f"horizon has no effect on the {task} task: set max_episode_steps", stacklevel=2)
-    return Settings(**shared, task_keywords=task_class(task).Keywords(**own))
-
-
-def _checked(name: str, value: Any) -> Any:
+def checked(name: str, value: Any) -> Any:
+    """The value in the form that the code uses, if the keyword is a shared one that can be checked by itself."""
     if value is None and name in _MAY_BE_NONE:
         return None
     if name in _INTEGERS:
@@ -168,14 +149,3 @@ def _checked(name: str, value: Any) -> Any:
             raise ValueError(f"info must be a list of names, such as ['user_goodput'], got {value!r}")
         return (value,) if isinstance(value, str) else tuple(value)
     return checks.flag(name, value) if name == "sharing" else value
-
-
-def _handle_foreign(name: str, value: Any, task: str, known: list[str]) -> None:
-    """Say what is wrong with a keyword that this task does not take."""
-    owner = next((other for other in built_in_tasks() if name in task_keywords(other)), None)
-    if name in _ONCE_SHARED:
-        task_class(owner).Keywords(**{name: value})  # a bad value is still an error
-        warnings.warn(f"{name} has no effect on the {task} task: it belongs to task={owner!r}", stacklevel=3)
-        return
-    cause = f"it belongs to task={owner!r}, not to {task!r}" if owner else checks.unknown("keyword", name, known)
-    raise UnknownKeyword(f"__init__() got an unexpected keyword argument {name!r}: {cause}")

@@ -45,32 +45,17 @@ def build_observation(layout: Layout, parts: Mapping[str, Any]) -> np.ndarray:
     return np.concatenate([array.reshape(*batch, -1) for array in arrays.values()], axis=-1, dtype=np.float32)
 
 
-def action_dict(layout: Layout) -> spaces.Dict:
-    shape = (layout.n_subchannels, 2) if layout.sharing else (layout.n_subchannels,)
-    parts: dict[str, spaces.Space] = {
-        "user": spaces.MultiDiscrete(np.full(shape, layout.n_users)),
-        "mcs": spaces.MultiDiscrete(np.full(shape, layout.n_mcs)),
-        "power": spaces.Box(0.0, 1.0, shape),
-    }
-    if layout.sharing:
-        parts["second_share"] = spaces.Box(0.0, 1.0, (layout.n_subchannels,))
-    if layout.spends:
-        parts["spend"] = spaces.Box(0.0, 1.0, (1,))
-    return spaces.Dict(list(parts.items()))
-
-
-def box_entries(layout: Layout, space: spaces.Dict, action: Any) -> np.ndarray:
-    """The Box action for one action from `action_dict`. Powers count only by their ratios, so they may pass 1."""
-    parts = _checked_parts("action", action, {name: part.shape or () for name, part in space.items()}, 0, 1e150)
-    for name, count in (("user", layout.n_users), ("mcs", layout.n_mcs)):
-        if (parts[name] % 1).any() or parts[name].max() >= count:
-            raise ValueError(f"the action's {name} must hold whole numbers from 0 to {count - 1}")
-    user, mcs, power = (parts[name].reshape(layout.n_subchannels, -1).T for name in ("user", "mcs", "power"))
-    power_levels = np.sqrt(power / max(power.max(), 1e-300))
-    levels = [np.stack([(user + 0.5) / layout.n_users, (mcs + 0.5) / layout.n_mcs, power_levels], axis=1).ravel()]
-    levels += [np.sqrt(parts["second_share"])] if layout.sharing else []
-    levels += [parts["spend"]] if layout.spends else []
-    return 2 * np.concatenate(levels) - 1
+def checked_action(space: spaces.Dict, action: Any) -> dict[str, np.ndarray]:
+    """One action by name. Its choices must be in the space, while its amounts may pass 1."""
+    parts = _checked_parts("action", action, {name: part.shape or () for name, part in space.items()}, -1, 1e150)
+    for name, part in space.items():
+        if isinstance(part, spaces.MultiDiscrete):
+            low, high = part.start.min(), (part.start + part.nvec).max() - 1
+            if (parts[name] % 1).any() or parts[name].min() < low or parts[name].max() > high:
+                raise ValueError(f"the action's {name} must hold whole numbers from {low} to {high}")
+        else:
+            checks.real_array(f"the action's {name}", parts[name], 0, 1e150)
+    return parts
 
 
 def _checked_parts(

@@ -1,22 +1,17 @@
 """The base class of tasks: what carries over from one slot to the next, and how earnings become a reward."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ofdma_gym.allocation import Allocation, unpack
-from ofdma_gym.kernels.model import Model
 from ofdma_gym.kernels.slots import per_subchannel
-from ofdma_gym.simulation.observations import Axes
-
-if TYPE_CHECKING:
-    from ofdma_gym.radio.estimators import Estimator
-    from ofdma_gym.radio.fading import Fading
-    from ofdma_gym.simulation.batch import Played, Simulation
-    from ofdma_gym.simulation.settings import Settings
+from ofdma_gym.simulation.csi import CSI
+from ofdma_gym.simulation.link import Link
+from ofdma_gym.simulation.part import Part
+from ofdma_gym.simulation.settings import Settings
 
 
 class Outcome(NamedTuple):
@@ -40,46 +35,35 @@ class Outcome(NamedTuple):
         return unpack(self.parts)
 
 
-class Task:
+class Task(Part):
     """A task runs B episodes in step. Subclass it, and pass `task="module:Class"` to `gymnasium.make`.
 
     Override `Keywords`, `fields`, `reset`, `settle` and `state`. As it stands, this is the paper's problem: every slot
-    has the same budget, and nothing carries over.
+    has the same budget, and nothing carries over. A task works on every link and under every kind of CSI. Where the
+    scheduler hears only acknowledgements, it observes a second copy of the task, which is settled with those alone.
 
     Attributes:
         keywords: the task's own keywords, as an instance of `Keywords`.
         settings: the keywords that all tasks share.
-        n_envs, n_subchannels, n_users: B, N and K.
+        n_envs, n_subchannels, n_users: B, N and K. With several cells, N and K count those of all cells, cell by cell.
         power: one slot's budget.
         available: (B,) the power that the next action spends, or the most that it can if the task `chooses_spending`.
         slots_left: in the episode, if the task `is_sequential`.
         generators: a random stream for each environment, which only this task draws from.
+        script: what the seed decided for this episode besides the channels, such as arrivals. A bound may read it, so
+            `reset` replaces it and nothing writes into it.
+        scoring: a subclass of `ofdma_agents.Scoring`, with the task's bound, baselines and metrics.
     """
 
-    @dataclass(frozen=True)
-    class Keywords:
-        """A dataclass of the task's own keywords, each with a default. Check them in `__post_init__`."""
-
-    is_sequential: ClassVar[bool] = False  # it ends after `horizon` slots, and its state begins with `time_left`
+    is_sequential: bool = False  # it ends after `horizon` slots, and its state begins with `time_left`
     sees_decoding: ClassVar[bool] = False  # `Outcome.decoded` is filled in, whatever the reward mode
     chooses_spending: ClassVar[bool] = False  # an action has a last entry, for how much of `available` it spends
-    changes_beliefs: ClassVar[bool] = False  # what the agent believes of the channel depends on its actions
-    hides_channel: ClassVar[bool] = False  # it is scored under a belief that the agent must not learn of
-    presets: ClassVar[Mapping[str, dict[str, Any]]] = {}  # a built-in task's IDs, each with its keywords
-
-    # What the seed decided for this episode besides the channels, such as arrivals. A bound may read it, so `reset`
-    # replaces it and nothing writes into it.
+    scoring: ClassVar[type | None] = None
     script: Any = None
-    # (B, K) each user's part of the last expected reward, if a unit of utility is worth more for some than for others.
-    reward_by_user: np.ndarray | None = None
 
-    def __init__(self, settings: "Settings", n_subchannels: int, n_users: int, power: float) -> None:
+    def __init__(self, settings: Settings, n_subchannels: int, n_users: int, power: float) -> None:
         self.settings, self.keywords = settings, settings.task_keywords
         self.n_subchannels, self.n_users, self.power = n_subchannels, n_users, power
-
-    def fields(self) -> dict[str, Axes]:
-        """The name and the axes of each array in `state`. An axis is "subchannels", "users" or a length."""
-        return {}
 
     def reset(self) -> None:
         """Set the state for the first slot."""
@@ -105,6 +89,19 @@ class Task:
 
     # The rest is internal to the distribution.
 
+    is_built_in: ClassVar[bool] = False  # what it returns goes unchecked
+    follows_channel: ClassVar[bool] = True  # whether its state depends on what was delivered
+    awaits_acks: ClassVar[bool] = False  # whether it holds its own state and rewards back until outcomes are heard
+    # (B, K) each user's part of the last rewards, if a unit of utility is worth more for some than for others.
+    reward_by_user: np.ndarray | None = None
+    paid_by_user: np.ndarray | None = None
+
+    def __init_subclass__(cls) -> None:
+        cls.is_built_in = cls.__module__.startswith("ofdma_gym.")
+
+    def connect_to(self, link: Link, csi: CSI) -> None:
+        """Meet the other two parts, and refuse any that the task cannot use."""
+
     def begin(self, seeds: Sequence[Sequence[int]]) -> None:
         """Start an episode in each environment."""
         self._seeds, self.n_envs = seeds, len(seeds)
@@ -113,46 +110,6 @@ class Task:
         self.slots_left = self.settings.horizon
         self.reset()
 
-    @classmethod
-    def simulation_class(cls) -> "type[Simulation] | None":
-        """A simulation to use in place of the single cell's."""
-        return None
-
-    def check(self, prior: Model) -> None:
-        """Refuse an MCS table or a utility that the task cannot use."""
-
-    def make_estimator(self, fading: "Fading") -> "Estimator | None":
-        """An estimator to use in place of the one that the keywords describe."""
-        return None
-
-    def scored_under(self, belief: Model) -> Model:
-        """The belief under which this slot's utility is expected, given the one that the agent observes."""
-        return belief
-
     def available_in(self, state: Mapping[str, np.ndarray], n_observations: int) -> np.ndarray:
         """What `available` was when this state was observed."""
         return np.full(n_observations, self.power)
-
-    def traces(self) -> list[dict[str, Any]]:
-        """What was read from each measured file that the task plays."""
-        return []
-
-    def extra_info(self) -> "dict[str, Callable[[Played], np.ndarray]]":
-        """More entries that the keyword `info` can ask for. Each gives (B, ...) for the slot that was just played."""
-        return {}
-
-    def heard_info(self) -> dict[str, np.ndarray]:
-        """What those entries may say while the simulation is blinded. Any other is then 0."""
-        return {}
-
-    def early_info(self) -> tuple[str, ...]:
-        """Those entries that tell of the channel sooner than the bound allows for."""
-        return ()
-
-    def draw(self, simulation: "Simulation", index: int, width: int) -> np.ndarray | None:
-        """Pixels to put under a frame: (a multiple of 16, width, 3) uint8."""
-        return None
-
-    def describe(self, simulation: "Simulation", index: int) -> list[str]:
-        """Lines of ASCII to put under a text frame."""
-        return []

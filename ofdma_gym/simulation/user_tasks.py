@@ -1,6 +1,6 @@
 """Checks of what a user's own task returns. The built-in tasks are spared their cost."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from ofdma_gym.limits import MAX_MAGNITUDE
 from ofdma_gym.simulation.observations import Layout
 
 
-def checked_state(state: Mapping[str, Any], layout: Layout, n_envs: int) -> dict[str, np.ndarray]:
-    shapes = layout.field_shapes
+def checked_state(state: Mapping[str, Any], names: Iterable[str], layout: Layout, n_envs: int) -> dict[str, np.ndarray]:
+    shapes = {name: layout.field_shapes[name] for name in names}
     if set(state) != set(shapes):
         raise ValueError(f"the state of {layout.task} must have the fields {list(shapes)}, got {list(state)}")
     return {

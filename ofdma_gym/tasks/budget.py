@@ -1,30 +1,37 @@
-"""One store of energy lasts the episode."""
+"""The budget task and its ID."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from ofdma_gym.kernels.model import POWER, SHARE
 from ofdma_gym.simulation.observations import Axes
+from ofdma_gym.simulation.part import Preset
 from ofdma_gym.simulation.task import Outcome, Task
 
 _CRUMBS = 1e-30  # less energy than this is what rounding left over
 
 
 class BudgetTask(Task):
+    """One store of energy lasts the episode."""
+
     is_sequential = True
     chooses_spending = True
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "OFDMA-SRA-Budget-v0": {
-            "task": "budget",
-            "n_subchannels": 8,
-            "n_users": 2,
-            "n_taps": 1,
-            "snr_db": -5.0,
-            "pilot_snr_db": 0.0,
-            "speed_kmh": 30.0,
-        }
+    follows_channel = False
+    presets: ClassVar[dict[str, Preset]] = {
+        "OFDMA-SRA-Budget-v0": Preset(
+            "One energy budget for the episode",
+            {
+                "task": "budget",
+                "n_subchannels": 8,
+                "n_users": 2,
+                "n_taps": 1,
+                "snr_db": -5.0,
+                "pilot_snr_db": 0.0,
+                "speed_kmh": 30.0,
+            },
+        ),
     }
 
     def fields(self) -> dict[str, Axes]:
@@ -46,6 +53,3 @@ class BudgetTask(Task):
 
     def gauges(self, index: int) -> dict[str, float]:
         return {"energy left": float(self.state()["energy_left"][index])}
-
-
-TASK = BudgetTask

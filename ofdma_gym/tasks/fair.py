@@ -1,40 +1,49 @@
-"""The objective is Σ ln(ε + a user's goodput per subchannel, averaged over the horizon). A reward is its growth."""
+"""The fair task and its ID."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from ofdma_gym import checks
-from ofdma_gym.kernels.model import GOODPUT, Model
+from ofdma_gym.kernels.model import GOODPUT
 from ofdma_gym.kernels.slots import OBSERVATION_LIMIT
+from ofdma_gym.simulation.csi import CSI
+from ofdma_gym.simulation.link import Link
 from ofdma_gym.simulation.observations import Axes
+from ofdma_gym.simulation.part import Preset
 from ofdma_gym.simulation.task import Outcome, Task
 
 
 class FairTask(Task):
+    """Proportional fairness: a reward is the growth of Σ ln(ε + a user's mean goodput per subchannel)."""
+
     @dataclass(frozen=True)
     class Keywords:
-        epsilon: float = 0.01
+        epsilon: Annotated[float, "ε, in bits a channel use."] = 0.01
 
         def __post_init__(self) -> None:
             object.__setattr__(self, "epsilon", checks.number("epsilon", self.epsilon, 1e-6, 1e3))
 
     is_sequential = True
-    presets: ClassVar[dict[str, dict[str, Any]]] = {
-        "OFDMA-SRA-Fair-v0": {
-            "task": "fair",
-            "n_subchannels": 12,
-            "n_users": 6,
-            "snr_db": 5.0,
-            "pilot_snr_db": 0.0,
-            "cell_radius_m": 250.0,
-            "shadowing_db": 4.0,
-            "speed_kmh": 30.0,
-        }
+    presets: ClassVar[dict[str, Preset]] = {
+        "OFDMA-SRA-Fair-v0": Preset(
+            "Proportional fairness",
+            {
+                "task": "fair",
+                "n_subchannels": 12,
+                "n_users": 6,
+                "snr_db": 5.0,
+                "pilot_snr_db": 0.0,
+                "cell_radius_m": 250.0,
+                "shadowing_db": 4.0,
+                "speed_kmh": 30.0,
+            },
+        ),
     }
 
-    def check(self, prior: Model) -> None:
+    def connect_to(self, link: Link, csi: CSI) -> None:
+        prior = link.prior.model
         if prior.kind != GOODPUT or (prior.weights != 1).any():
             raise ValueError("the fair task has its own objective, so it needs utility='goodput' and no weights")
 
@@ -47,12 +56,9 @@ class FairTask(Task):
     def settle(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
         gained = np.stack([outcome.expected, outcome.paid]) / (self.n_subchannels * self.settings.horizon)
         growth = np.log1p(gained / self._totals)
-        self._totals, self.reward_by_user = self._totals + gained, growth[0]
+        self._totals, self.reward_by_user, self.paid_by_user = self._totals + gained, growth[0], growth[1]
         expected, paid = growth.sum(axis=2)
         return expected, paid
 
     def state(self) -> dict[str, np.ndarray]:
         return {"served": np.minimum(np.log10(self._totals[0] / self.keywords.epsilon) / 2, OBSERVATION_LIMIT)}
-
-
-TASK = FairTask

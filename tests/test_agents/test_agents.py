@@ -7,7 +7,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
 
 from ofdma_agents import AGENT_NAMES, make_agent
-from ofdma_agents.names import standard_agents
+from ofdma_agents.making.names import standard_agents
 from ofdma_agents.solvers import csra, dsra, exact_dsra
 from ofdma_gym import ENV_IDS, RicianBelief, Slot
 from slots import PAPER_IDS, whole

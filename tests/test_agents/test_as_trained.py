@@ -12,9 +12,9 @@ from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFrameStack, VecNormalize
 
 from ofdma_agents import evaluate, make_agent
-from ofdma_agents.envs import simulation_of
+from ofdma_agents.base.envs import simulation_of
+from ofdma_agents.base.seeds import Purpose, env_seeds
 from ofdma_agents.sb3 import OFDMAVecEnv, SubchannelVecEnv
-from ofdma_agents.seeds import Purpose, env_seeds
 from ofdma_agents.wrappers import WeightActions
 from ofdma_gym import parallel_env
 from ofdma_gym.wrappers import StructuredObservation

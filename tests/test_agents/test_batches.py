@@ -1,6 +1,6 @@
 import pytest
 
-from ofdma_agents.batches import in_pieces
+from ofdma_agents.solvers.batches import in_pieces
 
 
 @pytest.mark.parametrize("threads", [1, 2, 3, 8])

@@ -6,7 +6,7 @@ import pytest
 from stable_baselines3 import PPO
 
 from ofdma_agents import RecordRegret, VectorRecordRegret, evaluate
-from ofdma_agents.envs import simulation_of
+from ofdma_agents.base.envs import simulation_of
 
 FEEDBACK, BUDGET = "OFDMA-SRA-Feedback-v0", "OFDMA-SRA-Budget-v0"
 ACTION = np.repeat([0, -0.7, 1], 8)

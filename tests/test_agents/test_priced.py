@@ -10,10 +10,10 @@ from scipy.optimize import minimize_scalar
 
 from ofdma_agents import allocate, evaluate, make_agent
 from ofdma_agents.sb3 import OFDMAVecEnv, PricedPolicy, Relabel, as_module, load_model
-from ofdma_agents.sb3.generalist import VariedVecEnv
-from ofdma_agents.sb3.priced import Trial
-from ofdma_agents.sb3.relabel import lessons_from
-from ofdma_agents.sb3.replay import Replay
+from ofdma_agents.sb3.algorithms.relabel import lessons_from
+from ofdma_agents.sb3.algorithms.replay import Replay
+from ofdma_agents.sb3.envs.varied import VariedVecEnv
+from ofdma_agents.sb3.policies.priced import Trial
 from ofdma_agents.solvers import dsra
 from ofdma_experiments.held_out import held_out_settings
 from ofdma_experiments.training.plan import plan_run

@@ -9,11 +9,11 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from ofdma_agents import evaluate, make_agent
-from ofdma_agents.runs import read_run
+from ofdma_agents.base.seeds import Purpose
+from ofdma_agents.base.shipped import shipped_folder
 from ofdma_agents.sb3 import OFDMAVecEnv, SharedPolicy
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
-from ofdma_agents.seeds import Purpose
-from ofdma_agents.shipped import shipped_folder
+from ofdma_agents.storage.runs import read_run
 from ofdma_gym import ENV_IDS
 from slots import PAPER_IDS
 

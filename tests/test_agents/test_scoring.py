@@ -6,7 +6,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 from ofdma_agents import RecordRegret, VectorRecordRegret, evaluate, make_agent
-from ofdma_agents.seeds import Purpose, env_seeds
+from ofdma_agents.base.seeds import Purpose, env_seeds
 from ofdma_agents.solvers import csra, dsra
 from ofdma_gym import ENV_IDS
 

@@ -3,7 +3,7 @@ import pytest
 from PIL import Image, ImageSequence
 
 from ofdma_agents import evaluate, make_agent
-from ofdma_agents.envs import scoring_env
+from ofdma_agents.base.envs import scoring_env
 from ofdma_experiments.animation import CAPTION_HEIGHT, film, write_gif
 from ofdma_gym.rendering.canvas import Canvas
 from ofdma_gym.rendering.image import HEIGHT, WIDTH

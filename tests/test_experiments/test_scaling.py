@@ -20,7 +20,7 @@ def test_each_pair_of_sizes_is_measured(monkeypatch):
 
 def test_a_bound_is_timed_without_the_kept_ones(monkeypatch):
     monkeypatch.setattr(tasks, "_BOUNDED_SLOTS", {"Traffic": 100})
-    monkeypatch.setattr("ofdma_agents.scoring.remembered.read_json", lambda *_: 1 / 0)
+    monkeypatch.setattr("ofdma_agents.storage.remembered.read_json", lambda *_: 1 / 0)
     assert [row.what for row in tasks.bounds(1)] == ["Traffic: the bound, a slot"]
 
 

@@ -11,8 +11,8 @@ import torch
 
 from commands import start, wait_until
 from ofdma_agents import evaluate, make_agent
-from ofdma_agents.runs import read_tensors
-from ofdma_agents.sb3.building import build
+from ofdma_agents.sb3.storage.building import build
+from ofdma_agents.storage.runs import read_tensors
 from ofdma_experiments.training import model as models
 from ofdma_experiments.training.curve import read_curve
 from ofdma_experiments.training.plan import plan_run

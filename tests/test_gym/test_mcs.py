@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ofdma_gym._mcs import MCSTable
+from ofdma_gym.mcs import MCSTable
 
 HEADER = "mcs,spectral_efficiency,snr_db,bler\n"
 

@@ -7,10 +7,10 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 from stable_baselines3 import PPO
 
 from ofdma_agents import evaluate, make_agent
+from ofdma_agents.links.cells import oracle
 from ofdma_agents.solvers import csra, exact_dsra, solve_cells
-from ofdma_agents.tasks.cells import scoring
 from ofdma_gym import CellSlot, MCSTable, RicianBelief, Slot, parallel_env
-from ofdma_gym.tasks.cells.hexagons import colours, neighbours
+from ofdma_gym.links.cells.hexagons import colours, neighbours
 from ofdma_gym.utilities import Capacity, Goodput
 from slots import CODED, whole
 
@@ -128,11 +128,13 @@ def test_the_slope_that_the_learner_follows_is_the_rewards():
     for row in (0, 11, 23):
         power = played.power[:, 0] * np.exp(1e-6 * (np.arange(24) == row))
         change = slot.expected_utility(whole(played.user[:, 0], played.mcs[:, 0], power)) - 24 * reward
-        assert env._simulation.credit().slopes[0, row] == pytest.approx(change / 1e-6, rel=1e-3)
+        assert env.simulation.link.credit(env.simulation.last_played).slopes[0, row] == pytest.approx(
+            change / 1e-6, rel=1e-3
+        )
 
 
 def test_the_baselines_stand_in_their_known_order_and_a_second_score_reuses_the_bounds(tmp_path, monkeypatch):
-    monkeypatch.setattr("ofdma_agents.scoring.remembered.cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("ofdma_agents.storage.remembered.cache_folder", lambda: tmp_path)
     shown = []
     report = evaluate(CELLS, slots=20, seed=1, progress=shown.append)
     share = {name: score.fraction_of_bound for name, score in report.agents.items()}
@@ -158,7 +160,7 @@ def test_hexagons_have_up_to_six_neighbours_and_none_shares_a_colour():
 
 
 def test_past_seven_cells_the_env_runs_with_no_bound():
-    report = evaluate(CELLS, ["dsra", "pretrained"], slots=2, n_cells=scoring.MOST_BOUNDED_CELLS + 5)
+    report = evaluate(CELLS, ["dsra", "pretrained"], slots=2, n_cells=oracle.MOST_BOUNDED_CELLS + 5)
     assert report.bound is None and "only for up to 7 cells" in str(report)
     assert report.agents["pretrained"].utility > 0
 

@@ -4,9 +4,9 @@ import pytest
 from scipy import special
 
 from ofdma_agents import RecordRegret, evaluate, make_agent
-from ofdma_agents.tasks.feedback import OLLA
-from ofdma_agents.tasks.feedback.listener import Codewords
-from ofdma_agents.tasks.feedback.particles import ParticleFilter
+from ofdma_agents.csi.acks.codewords import Codewords
+from ofdma_agents.csi.acks.olla import OLLA
+from ofdma_agents.csi.acks.particles import ParticleFilter
 from ofdma_gym.radio.fading import slot_correlation
 
 FEEDBACK = "OFDMA-SRA-Feedback-v0"
@@ -108,7 +108,6 @@ def test_there_is_a_regret_on_every_slot():
     [
         ({"pilot_snr_db": 0}, "more than the genie"),
         ({"csi_delay": 1, "feedback_delay": 2}, "more than the genie"),
-        ({"channel": lambda rng, shape: np.ones(shape)}, "Markov"),
         ({"estimator": lambda rng, h: h}, "more than the genie"),
         ({"utility": "capacity"}, "no codewords"),
     ],

@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from ofdma_agents import RecordRegret, evaluate, make_agent
+from ofdma_agents.links.catalogue import oracle_of
 from ofdma_agents.scoring import remembered
-from ofdma_agents.solvers._hindsight import stack
+from ofdma_agents.solvers.hindsight import stack
 from ofdma_agents.tasks.traffic.episode import episode_of
 from ofdma_agents.tasks.traffic.fluid import solve_fluid
 from ofdma_agents.tasks.traffic.frames import solve_frames
@@ -27,12 +28,12 @@ TINY |= {"mcs": {"a": 1, "b": [0.5, 0.1], "rate": [2, 4]}, "cell_radius_m": None
 def whole_episode(env_id, seed, **keywords):
     env = gym.make(env_id, **keywords).unwrapped
     env.reset(seed=seed)
-    simulation, slots = env._simulation, []
+    simulation, slots = env.simulation, []
     for _ in range(simulation.settings.horizon):
         slots.append(simulation.model)
         simulation.advance()
     task = simulation.task
-    return episode_of(stack(slots), task.power, task.script, 0, task.rules, task.unit_bits)
+    return episode_of(oracle_of(simulation.link), stack(slots), len(slots), task, task.script, 0)
 
 
 def convex_program(episode):
@@ -41,14 +42,14 @@ def convex_program(episode):
     sent = cp.Variable((len(episode.size), n_slots), nonneg=True)
     in_window = (np.arange(n_slots) >= episode.slot[:, None]) & (np.arange(n_slots) < episode.end[:, None])
     for t in range(n_slots):
-        gains, service, shares, energies = episode.model.mean[t], [0] * n_users, [], []
-        for k, (_, b, rate) in itertools.product(range(n_users), episode.model.mcs[0]):
+        gains, service, shares, energies = episode.slots.mean[t], [0] * n_users, [], []
+        for k, (_, b, rate) in itertools.product(range(n_users), episode.slots.mcs[0]):
             share, energy, lost = (cp.Variable(len(gains), nonneg=True) for _ in range(3))
             constraints.append(cp.ExpCone(-b * cp.multiply(gains[:, k], energy), share, lost))
             service[k] += rate * cp.sum(share - lost)
             shares.append(share)
             energies.append(cp.sum(energy))
-        constraints += [sum(shares) <= 1, sum(energies) <= episode.power]
+        constraints += [sum(shares) <= 1, sum(energies) <= episode.oracle.link.prior.power]
         constraints += [(episode.user == k) @ sent[:, t] <= service[k] for k in range(n_users)]
     return cp.sum(cp.multiply(sent, in_window), axis=1), constraints
 
@@ -159,7 +160,7 @@ def test_the_seed_alone_decides_the_arrivals_and_load_scales_them():
 def test_a_kind_of_traffic_has_its_published_rate(kind, mbps):
     envs = gym.make_vec(TRAFFIC, 64, traffic=kind, horizon=400)
     envs.reset(seed=0)
-    assert envs._simulation.task.script.bits.sum() / (64 * 8 * 0.4e6) == pytest.approx(
+    assert envs.simulation.task.script.bits.sum() / (64 * 8 * 0.4e6) == pytest.approx(
         mbps, rel=0.1 if kind == "files" else 0.01
     )
 
@@ -216,7 +217,7 @@ def test_training_and_scoring_play_disjoint_spans_of_a_packet_trace(tmp_path):
     for span, size in (("train", 800), ("test", 1600)):
         env = gym.make(TRAFFIC, traffic=str(tmp_path / "p.txt"), trace_span=span).unwrapped
         env.reset(seed=0)
-        assert set(env._simulation.task.script.bits) == {size}
+        assert set(env.simulation.task.script.bits) == {size}
     with pytest.raises(ValueError, match="training span"):
         evaluate(gym.make(TRAFFIC, traffic=str(tmp_path / "p.txt")), "edf")
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import gymnasium as gym
 
-from ofdma_agents.agent import Agent, Predictor
-from ofdma_agents.batches import checked_threads
-from ofdma_agents.envs import is_parallel, scoring_env, simulation_of
-from ofdma_agents.names import adopt, make_agent
-from ofdma_agents.probes import wrappers_remember
+from ofdma_agents.base.agent import Agent, Predictor
+from ofdma_agents.base.envs import is_parallel, scoring_env, simulation_of
+from ofdma_agents.base.probes import wrappers_remember
+from ofdma_agents.base.seeds import MAX_SEED, Purpose
+from ofdma_agents.making.names import adopt, make_agent
 from ofdma_agents.scoring.scorer import Play, Scorer
 from ofdma_agents.scoring.scores import Report, misreading
 from ofdma_agents.scoring.stage import Stage
-from ofdma_agents.seeds import MAX_SEED, Purpose
+from ofdma_agents.solvers.batches import checked_threads
 from ofdma_gym import checks
 
 _WHOLE_EPISODES = (
@@ -90,7 +90,7 @@ def evaluate(
     notes, traces = stage.scoring.notes(), tuple(stage.simulation.traces())
     if is_cut and lengths is whole:
         notes.append(_WHOLE_EPISODES)
-    if bound is not None and stage.simulation.settings.reward != "expected" and not stage.simulation.task.hides_channel:
+    if bound is not None and stage.simulation.settings.reward != "expected" and not stage.simulation.csi.outcome_delay:
         notes.append(_SAMPLED)
     if stage.simulation.settings.trace is not None and (doubt := misreading(bound, perfect_csi_bound)):
         warnings.warn(doubt, stacklevel=2)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ofdma_agents.scoring.tally import Ratio
+from ofdma_agents.base.tally import Ratio
 
 Interval = tuple[float, float]
 

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from ofdma_agents.agent import Predictor
-from ofdma_agents.envs import has_ended, is_parallel
-from ofdma_gym.simulation.batch import Simulation, Streams
+from ofdma_agents.base.agent import Predictor
+from ofdma_agents.base.envs import has_ended, is_parallel
+from ofdma_gym.simulation.loop import Simulation
+from ofdma_gym.simulation.played import Streams
 
 
 class Decision(NamedTuple):

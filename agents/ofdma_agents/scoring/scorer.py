@@ -1,27 +1,27 @@
 """A fixed set of episodes, their bounds, and any agent's score on them."""
 
-import contextlib
-import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofdma_agents.agent import Agent, Predictor
-from ofdma_agents.cell_agents import EachCell
-from ofdma_agents.envs import frozen, has_bare_spaces, is_parallel, lacks_statistics
-from ofdma_agents.names import make_agent
-from ofdma_agents.probes import are_same, flattened
+from ofdma_agents.base.agent import Agent, Predictor
+from ofdma_agents.base.envs import frozen, has_bare_spaces, is_parallel, lacks_statistics
+from ofdma_agents.base.probes import are_same, flattened
+from ofdma_agents.base.seeds import Purpose, env_seeds
+from ofdma_agents.base.tally import Tally
+from ofdma_agents.making.names import make_agent
 from ofdma_agents.scoring.episodes import Episode, in_batches
 from ofdma_agents.scoring.rollouts import Decision, batch_rollout, begin_episode, env_rollout
 from ofdma_agents.scoring.scores import Score, score
 from ofdma_agents.scoring.stage import Stage
-from ofdma_agents.scoring.tally import Tally
-from ofdma_agents.scoring.task import Bounds
-from ofdma_agents.seeds import Purpose, env_seeds
-from ofdma_agents.wrappers import WeightActions
-from ofdma_gym.simulation.batch import Simulation, Streams
+from ofdma_agents.tasks.catalogue import scoring_of
+from ofdma_agents.tasks.scoring import Bounds
+from ofdma_agents.views.cells import EachCell
+from ofdma_agents.views.weights import WeightActions
+from ofdma_gym.simulation.loop import Simulation
+from ofdma_gym.simulation.played import Streams
 
 _BLINDED = (
     "While it was scored, its wrappers were paid as by reward='ack', and info and frames told of the outcomes alone. A "
@@ -52,7 +52,7 @@ class Scorer:
         self._seeds = env_seeds(purpose, seed, len(lengths))
         self._episodes: list[Episode] = []  # behind wrappers, the first agent to play through them fills this in
         if not self.stage.wrappers:
-            world = copy.copy(self.stage.simulation.upcoming)
+            world = self.stage.simulation.upcoming
             self._episodes = [Episode(world, Streams.drawn_from(np.random.default_rng(one))) for one in self._seeds]
 
     def mean(self, returns: np.ndarray) -> float:
@@ -123,13 +123,12 @@ class Scorer:
 
     def _replayed_bounds(self, perfect_csi: bool) -> Bounds | None:
         pieces = []
-        with self._batches() as batches:
-            for span, batch, streams in batches:
-                if not self.scoring.has_bound:
-                    return None
-                progress = self._progress_within(span)
-                pieces.append(self.scoring.replayed_bounds(batch, streams, self.lengths[span], perfect_csi, progress))
-                progress(1.0)
+        for span, batch, streams in self._batches():
+            scoring, progress = scoring_of(batch, self.scoring.threads), self._progress_within(span)
+            if not scoring.has_bound:
+                return None
+            pieces.append(scoring.replayed_bounds(streams, self.lengths[span], perfect_csi, progress))
+            progress(1.0)
         plans = [piece.plan for piece in pieces if piece.plan is not None]
         upper = np.concatenate([piece.upper for piece in pieces])
         return Bounds(upper, np.concatenate(plans) if len(plans) == len(pieces) else None)
@@ -137,17 +136,17 @@ class Scorer:
     def _progress_within(self, span: slice) -> Callable[[float], None]:
         return lambda done: self.progress((span.start + done * (span.stop - span.start)) / len(self._seeds))
 
-    def _batches(self) -> Any:
+    def _batches(self) -> Iterator[tuple[slice, Simulation, list[Streams]]]:
         with frozen(self.stage.env):
             for index in range(len(self._episodes), len(self._seeds)):
                 self._begin(index)
-        return contextlib.closing(in_batches(self._episodes, self.stage.simulation))
+        return in_batches(self._episodes)
 
     def _begin(self, index: int) -> Any:
         """Reset the env itself, and check that it starts the episode that every agent gets. Returns the observation."""
         simulation = self.stage.simulation
         observation = begin_episode(self.stage.env, simulation, self._seeds[index], self.lengths[index])
-        episode = Episode.under_way_in(simulation, self._episodes[index - 1] if index else None)
+        episode = Episode(simulation.world, simulation.streams[0])
         if index == len(self._episodes):
             self._episodes.append(episode)
         elif not episode.is_same_as(self._episodes[index]):
@@ -157,13 +156,12 @@ class Scorer:
             )
         return observation
 
-    def _play_together(self, agent: Predictor, play: Play) -> None:
-        with self._batches() as batches:
-            for span, batch, streams in batches:
-                lengths, progress = self.lengths[span], self._progress_within(span)
-                for slot, decision in enumerate(batch_rollout(agent, batch, streams, lengths.max())):
-                    self._count(play, span, batch, slot < lengths, decision)
-                    progress((slot + 1) / lengths.max())
+    def _play_together(self, agent: Any, play: Play) -> None:
+        for span, batch, streams in self._batches():
+            lengths, progress = self.lengths[span], self._progress_within(span)
+            for slot, decision in enumerate(batch_rollout(agent.following(batch), batch, streams, lengths.max())):
+                self._count(play, span, batch, slot < lengths, decision)
+                progress((slot + 1) / lengths.max())
 
     def _play_in_turn(self, agent: Predictor, play: Play) -> list[str]:
         """Returns what a reader must know of the wrappers."""
@@ -193,4 +191,4 @@ class Scorer:
         play.tally.add(span, simulation, counted)
         play.tally.seconds += decision.seconds
         play.tally.decisions += len(counted)
-        play.fingerprints[span] += self.scoring.fingerprint(simulation.last_played) * counted
+        play.fingerprints[span] += simulation.link.fingerprint(simulation.last_played.slots) * counted

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ofdma_agents.base.tally import Ratio, Tally
 from ofdma_agents.scoring.intervals import Interval, estimate
 from ofdma_agents.scoring.table import printable, table_of, with_interval
-from ofdma_agents.scoring.tally import Ratio, Tally
-from ofdma_agents.scoring.task import Scoring
+from ofdma_agents.tasks.scoring import Scoring
 from ofdma_gym import checks
 
 __all__ = ["Interval", "Report", "Score", "checked_regrets", "printable", "score", "with_interval"]
@@ -144,7 +144,7 @@ def score(
         gap = bounds - equal_power.utility
         if gap.sum() > _SMALLEST_GAP * abs(bounds.sum()):
             common["gap_closed"] = Ratio(tally.utility - equal_power.utility, gap)
-    own = tally.figures()
+    own = tally.metrics()
     values: dict[str, Any] = {}
     intervals: dict[str, Interval | None] = {}
     for name, figure in (common | own).items():

@@ -5,10 +5,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ofdma_agents.envs import acting_wrappers, simulation_of, wrappers_of
-from ofdma_agents.tasks import scoring_of
+from ofdma_agents.base.envs import acting_wrappers, simulation_of, wrappers_of
+from ofdma_agents.tasks.catalogue import scoring_of
 from ofdma_gym import checks
 from ofdma_gym.registry import EPISODE_SLOTS
+from ofdma_gym.simulation.loop import Simulation
 
 MAX_SLOTS = 10**7
 
@@ -16,7 +17,7 @@ MAX_SLOTS = 10**7
 class Stage:
     def __init__(self, env: Any, threads: int = 1) -> None:
         self.env, self.simulation = env, simulation_of(env)
-        self.scoring = scoring_of(self.simulation, threads)
+        self.scoring = scoring_of(Simulation(self.simulation.upcoming, 1), threads)
         self.wrappers = acting_wrappers(env)
 
     def episode_lengths(self, slots: int, has_memory: bool = False) -> np.ndarray:

@@ -1,9 +1,9 @@
-"""A report as plain text."""
+"""A `Report` as plain text. It prints itself through this module, which therefore cannot name its type."""
 
 import io
 import sys
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -11,9 +11,6 @@ from rich.table import Table
 from rich.text import Text
 
 from ofdma_agents.scoring.intervals import Interval
-
-if TYPE_CHECKING:
-    from ofdma_agents.scoring.scores import Report, Score
 
 _RULE_UNDER_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 _IN_ASCII = {"±": "+/-", "µ": "u", "–": "-", "−": "-", "×": "x", "÷": "/"}
@@ -55,7 +52,7 @@ def telling_share(share: float | None, interval: Interval | None) -> float | Non
     return None if share is None or share < -1 or (interval and interval[1] - interval[0] > 2) else share
 
 
-def table_of(report: "Report") -> str:
+def table_of(report: Any) -> str:
     notes = list(dict.fromkeys(note for score in report.agents.values() for note in score.notes))
     labels = [
         printable(name) + "".join(f" [{notes.index(note) + 1}]" for note in score.notes)
@@ -96,7 +93,7 @@ def about_plan(plan: float, bound: float) -> str:
     return f"A plan with time sharing that the env cannot play earns {plan / bound:.2%} of the bound, in hindsight."
 
 
-def _leading_columns(report: "Report") -> list[_Column]:
+def _leading_columns(report: Any) -> list[_Column]:
     if report.bound is None:
         return [_UTILITY._replace(is_paired=True)]
     if any(score.geometric_mean_ratio is not None for score in report.agents.values()):
@@ -104,13 +101,13 @@ def _leading_columns(report: "Report") -> list[_Column]:
     return [_UTILITY, _FRACTION, _REGRET, _GAP]
 
 
-def _cell(score: "Score", column: _Column) -> str:
+def _cell(score: Any, column: _Column) -> str:
     interval = score.intervals[column.field] if column.is_paired else None
     value = getattr(score, column.field)
     return with_interval(telling_share(value, interval) if column is _GAP else value, interval, column.style)
 
 
-def _about_bounds(report: "Report") -> list[str]:
+def _about_bounds(report: Any) -> list[str]:
     if report.bound is None:
         lines = [f"No bound is proven here. The scores are over {report.slots} slots."]
     else:

@@ -1,11 +1,11 @@
 """Solvers for one slot or one episode. Each returns a feasible allocation, and a bound that it has proven."""
 
-from ofdma_agents.solvers._branch_and_bound import exact_dsra
-from ofdma_agents.solvers._dual import csra, dsra
-from ofdma_agents.solvers._enumeration import brute_force, water_fill
-from ofdma_agents.solvers._hindsight import Plan, budget_plan, fair_plan
-from ofdma_agents.solvers._paper import csra_gap_bound, dsra_gap_bound, golden_section, price_range, subgradient
+from ofdma_agents.solvers.branch_and_bound import exact_dsra
 from ofdma_agents.solvers.cells.dual import CellSolution, solve_cells
+from ofdma_agents.solvers.dual import csra, dsra
+from ofdma_agents.solvers.enumeration import brute_force, water_fill
+from ofdma_agents.solvers.hindsight import Plan, budget_plan, fair_plan
+from ofdma_agents.solvers.paper import csra_gap_bound, dsra_gap_bound, golden_section, price_range, subgradient
 from ofdma_agents.solvers.problems import Solution
 
 __all__ = [

@@ -74,7 +74,7 @@ def model_of(slot: Slot) -> Model:
         raise ValueError("this solver is for one cell: for a CellSlot, call solve_cells")
     if not isinstance(slot, Slot):
         raise ValueError(f"a solver takes a Slot, such as env.unwrapped.slot, got {type(slot).__name__}")
-    return slot._model
+    return slot.model
 
 
 def open_problem(model: Model, index: int, budget: float, prune: bool = True) -> Problem:

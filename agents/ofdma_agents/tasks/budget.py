@@ -1,19 +1,19 @@
 """The budget task: its hindsight bound, and a causal baseline."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ofdma_agents.agent import Agent, Allocator, Situation
-from ofdma_agents.batches import bought_at, one_slot, solve
-from ofdma_agents.scoring.task import Bounds, Scoring
-from ofdma_agents.seeds import Purpose, env_seeds
-from ofdma_agents.solvers._hindsight import as_one_slot, solve_budget, stack
+from ofdma_agents.base.agent import Agent, Allocator, Situation
+from ofdma_agents.base.seeds import Purpose, env_seeds
+from ofdma_agents.solvers.batches import bought_at, one_slot, solve
+from ofdma_agents.solvers.hindsight import as_one_slot, solve_budget, stack
 from ofdma_agents.solvers.kernels.entry import DISCRETE, SHARED
-from ofdma_gym.kernels.model import POWER, SHARE, Model
-from ofdma_gym.simulation.batch import Simulation
+from ofdma_agents.tasks.scoring import Scoring
+from ofdma_gym.assembly.keywords import make_world
+from ofdma_gym.kernels.model import POWER, SHARE
+from ofdma_gym.simulation.loop import Simulation
 
 _CALIBRATION_CELLS = 2**15  # subchannels × users, over all the slots that the price is calibrated on
 _CALIBRATION_SPENDS = np.geomspace(1 / 32, 32, 21)  # multiples of the even split
@@ -28,11 +28,11 @@ class PowerPrice(Allocator):
     def _prepare(self) -> None:
         layout = self._layout
         n_slots = max(min(_CALIBRATION_CELLS // (layout.n_subchannels * layout.n_users), 4096), 1)
-        training = Simulation(dataclasses.replace(self._simulation.settings, trace_span="train"), n_slots)
+        training = Simulation(make_world(dataclasses.replace(self._simulation.settings, trace_span="train")), n_slots)
         training.reset([np.random.default_rng(s) for s in env_seeds(Purpose.TRAINING, 0, n_slots)])
         for _ in range(min(layout.horizon // 2, 20)):  # the estimator settles
             training.advance()
-        self._spends = training.prior.power * _CALIBRATION_SPENDS
+        self._spends = training.link.prior.power * _CALIBRATION_SPENDS
         pooled = as_one_slot(stack([training.model]))
         prices = [solve(pooled, np.array([n_slots * spend]), SHARED).price.item() for spend in self._spends]
         self._log_prices = np.log(np.maximum(prices, 1e-100))
@@ -50,15 +50,7 @@ class PowerPrice(Allocator):
 
 class BudgetScoring(Scoring):
     agents: ClassVar[dict[str, type[Agent]]] = {"power-price": PowerPrice}
-    baselines = ("power-price",)
 
-    @property
-    def has_bound(self) -> bool:
-        return not self.simulation.changes_beliefs
-
-    def bounds(self, slots: Sequence[Model], script: Any) -> Bounds:
-        energy = self.simulation.prior.power * self.simulation.settings.horizon
-        return Bounds(self.for_each_episode(slots, lambda _, episode: solve_budget(episode, energy).bound))
-
-
-SCORING = BudgetScoring
+    def bound(self, slots: Any, n_slots: int, index: int, script: Any) -> float:
+        """A store of energy is a budget that all the slots' subchannels share, which only the paper's link allows."""
+        return solve_budget(slots, self.task.power * self.task.settings.horizon).bound

@@ -5,15 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ofdma_agents._baselines import equal_power_to
-from ofdma_agents.agent import Agent, Allocator, Situation
-from ofdma_agents.batches import solve
-from ofdma_agents.scoring.tally import Ratio
-from ofdma_agents.scoring.task import Bounds, Scoring
-from ofdma_agents.solvers._hindsight import solve_fair
-from ofdma_agents.solvers.kernels.entry import DISCRETE, EQUAL_POWER
-from ofdma_gym.kernels.model import Model
+from ofdma_agents.base.agent import Agent, Situation
+from ofdma_agents.base.tally import Ratio
+from ofdma_agents.solvers.hindsight import FAIR_GAP, fair_dual, solve_fair
+from ofdma_agents.tasks.scheduler import Scheduler, SolverScheduler
+from ofdma_agents.tasks.scoring import Scoring
 from ofdma_gym.kernels.slots import NATS_PER_UNIT
+
+_SEARCH_GAP = 1e-3  # for each user, where the oracle's search proves nothing and so only has to find good weights
 
 
 def _served(situation: Situation, epsilon: float) -> np.ndarray:
@@ -23,34 +22,28 @@ def _served(situation: Situation, epsilon: float) -> np.ndarray:
     return epsilon * np.exp(NATS_PER_UNIT * situation.state["served"])
 
 
-def _weighted(model: Model, totals: np.ndarray) -> Model:
-    return model._replace(weights=(1 / totals)[:, None, :, None].copy())
-
-
-class RoundRobin(Allocator):
-    """Users take turns on each subchannel, at equal power, with the best MCS under the belief."""
-
-    def _allocate(self, situation: Situation) -> np.ndarray:
-        turns = situation.slots_left.astype(np.int64)[:, None] + np.arange(self._layout.n_subchannels)
-        return equal_power_to(turns % self._layout.n_users, situation.model, situation.even_split)
-
-
-class ProportionalFair(Allocator):
+class ProportionalFair(Scheduler):
     """The classic rule: equal power, to the user with the most goodput ÷ (ε + its mean goodput so far)."""
 
-    def _allocate(self, situation: Situation) -> np.ndarray:
+    def priorities(self, situation: Situation) -> np.ndarray:
         epsilon, horizon = self._simulation.task.keywords.epsilon, self._layout.horizon
         elapsed = np.maximum(horizon - situation.slots_left, 1)[:, None]
-        averages = epsilon + (_served(situation, epsilon) - epsilon) * horizon / elapsed
-        return solve(_weighted(situation.model, averages), situation.even_split, EQUAL_POWER).parts
+        return 1 / (epsilon + (_served(situation, epsilon) - epsilon) * horizon / elapsed)
 
 
-class GradientDSRA(Allocator):
+class RoundRobin(ProportionalFair):
+    """Users take turns on each subchannel, at equal power, with the best MCS for the estimate."""
+
+    def _schedule(self, situation: Situation, slots: Any) -> np.ndarray:
+        turns = situation.slots_left.astype(np.int64)[:, None] + np.arange(self._layout.n_subchannels)
+        return self.oracle.serve(slots, situation.even_split, turns % self._layout.n_users)
+
+
+class GradientDSRA(SolverScheduler):
     """DSRA, with each user weighted by the objective's slope in its goodput."""
 
-    def _allocate(self, situation: Situation) -> np.ndarray:
-        served = _served(situation, self._simulation.task.keywords.epsilon)
-        return solve(_weighted(situation.model, served), situation.even_split, DISCRETE).parts
+    def priorities(self, situation: Situation) -> np.ndarray:
+        return 1 / _served(situation, self._simulation.task.keywords.epsilon)
 
 
 class FairScoring(Scoring):
@@ -59,24 +52,26 @@ class FairScoring(Scoring):
         "proportional-fair": ProportionalFair,
         "gradient-dsra": GradientDSRA,
     }
-    baselines = ("gradient-dsra", "proportional-fair", "round-robin")
-    policies: ClassVar[dict[str, str]] = {"forecast": "ofdma_agents.sb3.forecast:ForecastPolicy"}
 
-    @property
-    def has_bound(self) -> bool:
-        return not self.simulation.changes_beliefs
+    def _baselines(self) -> Sequence[str]:
+        return list(self.agents)[::-1]
 
-    def bounds(self, slots: Sequence[Model], script: Any) -> Bounds:
-        task = self.simulation.task
+    def bound(self, slots: Any, n_slots: int, index: int, script: Any) -> float:
+        task, oracle, uses = self.task, self.oracle, n_slots * self.task.n_subchannels
         # Goodput is averaged over the full horizon. For an episode that was cut short, that is the same as a larger ε.
-        epsilon = task.keywords.epsilon * task.settings.horizon / len(slots)
-        budgets = np.full(len(slots), task.power)
-        return Bounds(self.for_each_episode(slots, lambda _, episode: solve_fair(episode, budgets, epsilon).bound))
+        epsilon = task.keywords.epsilon * task.settings.horizon / n_slots
+
+        def best_for(weights: np.ndarray) -> tuple[float, np.ndarray]:
+            answer = oracle.search(slots, weights[None])
+            return answer.worth.sum() / uses, answer.earned.sum(axis=0) / uses
+
+        gap = FAIR_GAP if oracle.search_proves else _SEARCH_GAP * task.n_users
+        found = solve_fair(best_for, task.n_users, epsilon, gap)
+        if oracle.search_proves:
+            return found.bound
+        return fair_dual(found.tangent, oracle.prove(slots, found.tangent[None]).worth.sum() / uses, epsilon)[0]
 
     def against_bound(self, returns: np.ndarray, bounds: np.ndarray) -> dict[str, Ratio]:
-        """A share of a sum of logarithms would depend on ε, so the figure is a ratio of geometric means."""
-        ratios = np.exp((returns - bounds) / self.simulation.layout.n_users)
+        """A share of a sum of logarithms would depend on ε, so the metric is a ratio of geometric means."""
+        ratios = np.exp((returns - bounds) / self.task.n_users)
         return {"geometric_mean_ratio": Ratio(ratios, np.ones(len(ratios)))}
-
-
-SCORING = FairScoring

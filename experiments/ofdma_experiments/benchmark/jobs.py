@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from ofdma_agents import AGENT_NAMES
-from ofdma_agents.envs import known_id, scoring_env
-from ofdma_agents.names import standard_agents
-from ofdma_agents.runs import POLICY_FILE, RUN_FILE, Run, foreign_references, read_run
+from ofdma_agents.base.envs import known_id, scoring_env
+from ofdma_agents.base.shipped import SHIPPED
+from ofdma_agents.making.names import standard_agents
 from ofdma_agents.scoring.stage import MAX_SLOTS
-from ofdma_agents.shipped import SHIPPED
+from ofdma_agents.storage.runs import POLICY_FILE, RUN_FILE, Run, foreign_references, read_run
 from ofdma_experiments.benchmark.sources import local_sources
 from ofdma_experiments.tasks import Recipes, recipes_for
 from ofdma_experiments.training.plan import plan_run
@@ -34,7 +34,7 @@ class Task:
     keywords: dict[str, Any]
 
     def recipes(self) -> Recipes:
-        return recipes_for(self.env_id, self.keywords.get("task"))
+        return recipes_for(self.env_id, self.keywords)
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ofdma_agents.runs import write_atomically, write_json
 from ofdma_agents.scoring.table import about_plan, telling_share, with_interval
+from ofdma_agents.storage.runs import write_atomically, write_json
 from ofdma_experiments.benchmark.plots import plot_curves, plot_regrets
 from ofdma_experiments.benchmark.store import FORMAT_VERSION
 from ofdma_experiments.benchmark.summary import Row, interval_of, summarise

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ofdma_agents.runs import read_json, write_atomically, write_json
+from ofdma_agents.storage.runs import read_json, write_atomically, write_json
 from ofdma_experiments.benchmark.executors import Outcomes
 from ofdma_experiments.benchmark.jobs import Job
 from ofdma_experiments.benchmark.sources import digest_of

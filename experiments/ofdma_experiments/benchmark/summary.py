@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ofdma_agents import AGENT_NAMES
+from ofdma_agents.base.shipped import SHIPPED
+from ofdma_agents.base.tally import Ratio
 from ofdma_agents.scoring.intervals import across_seeds, estimate
 from ofdma_agents.scoring.table import about_trace
-from ofdma_agents.scoring.tally import Ratio
-from ofdma_agents.tasks import built_in_scorings
 from ofdma_experiments.catalogue import about_agent
 
 _FIGURES = (
@@ -22,7 +23,8 @@ _FIGURES = (
     "jain_index",
 )
 _ORACLES = ("csra", "exact-dsra", "dsra")
-_TASK_BASELINES = {name for scoring in built_in_scorings().values() for name in scoring.baselines}
+_FOR_ANY_TASK = (*_ORACLES, "equal-power", "estimate-as-truth", "fp-rus", "random")
+_TASK_BASELINES = set(AGENT_NAMES) - {*_FOR_ANY_TASK, *SHIPPED}
 _CLASSIC = {"equal-power", "estimate-as-truth", "fp-rus", *_TASK_BASELINES} - {"lookahead", "coordinated"}
 
 Row = dict[str, Any]

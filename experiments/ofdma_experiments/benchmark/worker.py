@@ -15,10 +15,10 @@ import gymnasium as gym
 from threadpoolctl import threadpool_limits
 
 from ofdma_agents import AGENT_NAMES, make_agent
-from ofdma_agents.envs import scoring_env
-from ofdma_agents.runs import read_run, write_run
+from ofdma_agents.base.envs import scoring_env
+from ofdma_agents.base.seeds import Purpose
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
-from ofdma_agents.seeds import Purpose
+from ofdma_agents.storage.runs import read_run, write_run
 from ofdma_experiments.benchmark.jobs import PROTOCOL, Job
 from ofdma_experiments.benchmark.sources import recording_reads
 from ofdma_experiments.training.plan import package_versions

@@ -10,19 +10,19 @@ import gymnasium as gym
 import typer
 
 import ofdma_agents
-from ofdma_agents.envs import known_id, scoring_env, simulation_of
-from ofdma_agents.extras import require, require_training
-from ofdma_agents.names import standard_agents
-from ofdma_agents.runs import Run, foreign_references
+from ofdma_agents.base.envs import known_id, scoring_env, simulation_of
+from ofdma_agents.base.extras import require, require_training
+from ofdma_agents.making.names import standard_agents
 from ofdma_agents.scoring.scores import printable
 from ofdma_agents.scoring.stage import MAX_SLOTS
 from ofdma_agents.scoring.table import about_trace
+from ofdma_agents.storage.runs import Run, foreign_references
 from ofdma_experiments.cli import options
 from ofdma_experiments.cli.options import DEFAULT_ID, progress_bar
 from ofdma_experiments.training.folders import check_free, run_to_resume
 from ofdma_experiments.training.plan import algorithm_name, as_options, plan_run
 from ofdma_gym import checks
-from ofdma_gym.simulation.batch import Simulation
+from ofdma_gym.simulation.loop import Simulation
 
 _FEW_SUBCHANNELS = 8  # up to here, one MLP for the whole slot can learn
 _QUICKSTART_STEPS = 2000

@@ -15,8 +15,8 @@ from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
 from ofdma_gym import checks
+from ofdma_gym.assembly.keywords import KEYWORDS, task_keywords
 from ofdma_gym.files.scenarios import read_scenario, with_paths
-from ofdma_gym.simulation.settings import KEYWORDS, task_keywords
 
 DEFAULT_ID = "OFDMA-SRA-v0"
 

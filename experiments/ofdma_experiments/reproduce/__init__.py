@@ -4,8 +4,8 @@ from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 
-from ofdma_agents.batches import checked_threads
-from ofdma_agents.runs import write_atomically, write_json
+from ofdma_agents.solvers.batches import checked_threads
+from ofdma_agents.storage.runs import write_atomically, write_json
 from ofdma_experiments.reproduce import convergence, goodput, prices, pricing
 from ofdma_experiments.reproduce.figures import Row, as_png
 from ofdma_experiments.reproduce.sampling import MAX_REALISATIONS, SEED, Sampler

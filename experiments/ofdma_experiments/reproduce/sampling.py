@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ofdma_agents.batches import in_pieces
-from ofdma_agents.envs import scoring_env, simulation_of
-from ofdma_agents.names import make_agent
-from ofdma_agents.seeds import Purpose, env_seeds
+from ofdma_agents.base.envs import scoring_env, simulation_of
+from ofdma_agents.base.seeds import Purpose, env_seeds
+from ofdma_agents.making.names import make_agent
+from ofdma_agents.solvers.batches import in_pieces
 from ofdma_gym import Slot
-from ofdma_gym.simulation.batch import Simulation
+from ofdma_gym.simulation.loop import Simulation
 
 SEED = 0
 MAX_REALISATIONS = 20_000  # they are drawn as one batch
@@ -27,7 +27,7 @@ def kappa(slot: Slot) -> float:
 
 def draw(count: int, **keywords: Any) -> Simulation:
     """The first slots of `count` evaluation episodes. Settings of the same size get the same channels."""
-    simulation = simulation_of(scoring_env(_ENV_ID, keywords)).resized(count)
+    simulation = Simulation(simulation_of(scoring_env(_ENV_ID, keywords)).world, count)
     simulation.reset([np.random.default_rng(seed) for seed in env_seeds(Purpose.EVALUATION, SEED, count)])
     return simulation
 

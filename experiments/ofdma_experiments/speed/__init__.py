@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from threadpoolctl import threadpool_limits
 
-from ofdma_agents.extras import require
+from ofdma_agents.base.extras import require
 from ofdma_experiments.speed import comparisons, footprint, scaling, tasks
 from ofdma_experiments.speed.timing import Row
 from ofdma_experiments.tables import markdown_table

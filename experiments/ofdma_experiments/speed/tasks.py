@@ -4,10 +4,10 @@ import time
 
 import gymnasium as gym
 
-from ofdma_agents.envs import scoring_env
-from ofdma_agents.scoring.remembered import forgetting
+from ofdma_agents.base.envs import scoring_env
+from ofdma_agents.base.seeds import Purpose
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
-from ofdma_agents.seeds import Purpose
+from ofdma_agents.storage.remembered import forgetting
 from ofdma_experiments.speed.timing import DEFAULT_ID, Row, duration, side_by_side, steps
 from ofdma_experiments.training.plan import plan_run
 
@@ -47,7 +47,7 @@ def bounds(rounds: int) -> list[Row]:
 def training(rounds: int) -> list[Row]:
     import torch
 
-    from ofdma_agents.sb3.building import build
+    from ofdma_agents.sb3.storage.building import build
 
     torch.set_num_threads(1)
     rows = []

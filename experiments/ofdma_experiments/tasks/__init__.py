@@ -5,14 +5,14 @@ training/defaults.toml describes the format, and holds for all that a task's fil
 
 import functools
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 
 from ofdma_gym import ENV_IDS, checks
-from ofdma_gym.simulation.settings import Settings
-from ofdma_gym.tasks import built_in_tasks
+from ofdma_gym.assembly.keywords import combination_in
 
 _DEFAULTS = Path(__file__).parent.parent / "training" / "defaults.toml"
 
@@ -24,7 +24,7 @@ class Recipes:
 
     def __init__(self, env_id: str, task: str) -> None:
         self.task, self._table = task, _for_id(_read(_DEFAULTS), env_id)
-        path = Path(__file__).with_name(f"{task}.toml") if task in built_in_tasks() else None
+        path = Path(__file__).with_name(f"{task}.toml") if task.isidentifier() else None
         if path and path.is_file():
             own = _for_id(_read(path), env_id)
             for name in own:
@@ -44,9 +44,9 @@ class Recipes:
         return tables[checks.choice("through", through, tables)] if through is not None else self._table["train"]
 
 
-def recipes_for(env_id: str, task: Any = None) -> Recipes:
-    """`task` is the keyword's value, where that replaces the ID's own."""
-    return Recipes(env_id, str(task or gym.spec(env_id).kwargs.get("task", Settings.task)))
+def recipes_for(env_id: str, keywords: Mapping[str, Any] | None = None) -> Recipes:
+    """`keywords` may give the ID another link, CSI or task."""
+    return Recipes(env_id, combination_in({**gym.spec(env_id).kwargs, **(keywords or {})}).name)
 
 
 @functools.cache

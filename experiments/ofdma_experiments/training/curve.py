@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from ofdma_agents.runs import LOG_FILE
+from ofdma_agents.storage.runs import LOG_FILE
 from ofdma_experiments.plots import BLUE, ORANGE, save_figure
 
 

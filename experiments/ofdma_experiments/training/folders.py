@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ofdma_agents.runs import RUN_FILE, Run, foreign_references, read_run
+from ofdma_agents.storage.runs import RUN_FILE, Run, foreign_references, read_run
 
 _LOCK_FILE = ".lock"
 

@@ -15,12 +15,12 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from threadpoolctl import threadpool_limits
 
-from ofdma_agents import runs
-from ofdma_agents.envs import simulation_of
-from ofdma_agents.runs import Run
-from ofdma_agents.sb3.building import build
-from ofdma_agents.sb3.loading import PolicyAgent
-from ofdma_agents.sb3.views import view_of
+from ofdma_agents.base.envs import simulation_of
+from ofdma_agents.sb3.storage.building import build
+from ofdma_agents.sb3.storage.loading import PolicyAgent
+from ofdma_agents.sb3.storage.views import view_of
+from ofdma_agents.storage import runs
+from ofdma_agents.storage.runs import Run
 from ofdma_experiments.tables import as_csv
 from ofdma_experiments.tasks import recipes_for
 from ofdma_experiments.training import model as models
@@ -110,7 +110,7 @@ class _Recorder(BaseCallback):
         super().__init__()
         self.model, self._run, self._progress = model, run, progress
         env = gym.make(run.env_id, disable_env_checker=True, **run.keywords)
-        self._validation = recipes_for(run.env_id, simulation_of(env).layout.task).validation
+        self._validation = recipes_for(run.env_id, run.keywords).validation
         self._scorer = models.validation(env)
         self._agent = PolicyAgent(env, model.policy, view_of(run, simulation_of(env)))
         self._rows: list[dict[str, float]] = notes.get("rows", [])

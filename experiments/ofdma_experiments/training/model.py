@@ -8,17 +8,17 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import recursive_getattr
 
-from ofdma_agents.envs import simulation_of
-from ofdma_agents.runs import write_tensors
+from ofdma_agents.base.envs import simulation_of
+from ofdma_agents.base.seeds import Purpose
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
-from ofdma_agents.seeds import Purpose
-from ofdma_experiments.tasks import recipes_for
+from ofdma_agents.storage.runs import write_tensors
+from ofdma_experiments.tasks import Recipes
 
 
 def validation(env: Any) -> Scorer:
     """The learning curve's episodes, on seeds of their own. Of a trace they play the training span."""
     layout = simulation_of(env).layout
-    size = recipes_for(env.spec.id, layout.task).validation
+    size = Recipes(env.spec.id, layout.task).validation
     count = max(min(size["episodes"], 2**18 // (layout.n_subchannels * layout.n_users)), 1)
     return Scorer(env, Purpose.VALIDATION, 0, episode_lengths(env, size["slots"]).repeat(count))
 

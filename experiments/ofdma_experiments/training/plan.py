@@ -6,10 +6,9 @@ import platform
 import shlex
 from typing import Any
 
-from ofdma_agents.envs import known_id
-from ofdma_agents.runs import Run
-from ofdma_agents.seeds import MAX_SEED
-from ofdma_agents.tasks import built_in_scorings
+from ofdma_agents.base.envs import known_id
+from ofdma_agents.base.seeds import MAX_SEED
+from ofdma_agents.storage.runs import OWN_POLICIES, Run
 from ofdma_experiments.tasks import Recipes, recipes_for
 from ofdma_gym import checks
 
@@ -37,7 +36,7 @@ def plan_run(
         )
     if "through" in (overrides or {}):
         raise ValueError("through has settings of its own, so give it as --through")
-    recipes = recipes_for(env_id, keywords.get("task"))
+    recipes = recipes_for(env_id, keywords)
     is_box = keywords.get("action_mode", "box") == "box"
     algorithm = algorithm and algorithm_name(algorithm)
     if policy is None and through is None and is_box and _needs_fallback(recipes, algorithm, keywords, overrides or {}):
@@ -50,7 +49,7 @@ def plan_run(
         elif name in _RATES:
             checks.number(name, value, 0, 1e6)
     if policy != "mlp" and ":" not in policy and isinstance(settings.get("policy_kwargs"), dict):
-        from ofdma_agents.sb3.options import without_unused
+        from ofdma_agents.sb3.policies.options import without_unused
 
         settings["policy_kwargs"] = without_unused(settings["policy_kwargs"])  # a run records only what was built
         if "policy_kwargs" in (overrides or {}):
@@ -126,7 +125,7 @@ def _tuned_algorithm(algorithm: str, known: list[str]) -> str:
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
-    from ofdma_agents.sb3.classes import named_class
+    from ofdma_agents.sb3.storage.classes import named_class
 
     found = named_class("algorithm", algorithm, BaseAlgorithm, trusted=True)
     names = [base.__name__.lower() for base in found.__mro__]
@@ -134,12 +133,12 @@ def _tuned_algorithm(algorithm: str, known: list[str]) -> str:
 
 
 def _tuned_policy(policy: str, task: str, known: list[str]) -> str:
-    own = built_in_scorings()[task].policies if task in built_in_scorings() else {}
+    own = OWN_POLICIES.get(task, {})
     if ":" not in policy:
         return checks.choice("policy", policy, dict.fromkeys([*known, *own]))
     from stable_baselines3.common.policies import BasePolicy
 
-    from ofdma_agents.sb3.classes import named_class
+    from ofdma_agents.sb3.storage.classes import named_class
 
     references = {"shared": "ofdma_agents.sb3:SharedPolicy", **own}
     names = {named_class("policy", one, BasePolicy, trusted=True): name for name, one in references.items()}

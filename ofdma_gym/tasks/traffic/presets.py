@@ -1,6 +1,6 @@
 """The IDs of the traffic task."""
 
-from typing import Any
+from ofdma_gym.simulation.part import Preset
 
 _CELL = {
     "task": "traffic",
@@ -15,23 +15,29 @@ _CELL = {
     "buffer_bits": 8e6,
 }
 
-PRESETS: dict[str, dict[str, Any]] = {
-    "OFDMA-SRA-Traffic-v0": {
-        **_CELL,
-        "subchannel_spacing_khz": 1440.0,  # 17 MHz in all, as on a 20 MHz carrier
-        # An episode lasts 100 ms, so the deadlines are shorter than those of the published models.
-        "traffic": [
-            {"kind": "xr", "bits": 180_000, "value": 1.0, "users": 4},
-            {"kind": "messaging", "bits": 480_000, "period_ms": 50, "deadline_ms": 40, "value": 0.5, "users": 2},
-            {"kind": "video", "deadline_ms": 30, "value": 1.0},
-            {"kind": "voice", "deadline_ms": 20, "value": 2.0},
-        ],
-    },
-    "OFDMA-SRA-XR-v0": {
-        **_CELL,
-        "subchannel_spacing_khz": 7920.0,  # 95 MHz in all, as on a 100 MHz carrier
-        "delay_spread_ns": 30.0,
-        "traffic": "xr",
-        "pay_for": "packets",
-    },
+PRESETS: dict[str, Preset] = {
+    "OFDMA-SRA-Traffic-v0": Preset(
+        "Mixed traffic with deadlines",
+        {
+            **_CELL,
+            "subchannel_spacing_khz": 1440.0,  # 17 MHz in all, as on a 20 MHz carrier
+            # An episode lasts 100 ms, so the deadlines are shorter than those of the published models.
+            "traffic": [
+                {"kind": "xr", "bits": 180_000, "value": 1.0, "users": 4},
+                {"kind": "messaging", "bits": 480_000, "period_ms": 50, "deadline_ms": 40, "value": 0.5, "users": 2},
+                {"kind": "video", "deadline_ms": 30, "value": 1.0},
+                {"kind": "voice", "deadline_ms": 20, "value": 2.0},
+            ],
+        },
+    ),
+    "OFDMA-SRA-XR-v0": Preset(
+        "Video frames that pay only when whole",
+        {
+            **_CELL,
+            "subchannel_spacing_khz": 7920.0,  # 95 MHz in all, as on a 100 MHz carrier
+            "delay_spread_ns": 30.0,
+            "traffic": "xr",
+            "pay_for": "packets",
+        },
+    ),
 }

@@ -15,7 +15,8 @@ N_BINS = len(SLOTS_LEFT_BINS)
 # What is observed of a queue after its bins, in this order.
 SUMMARY_FIELDS = ("head_bits", "head_size", "head_slots", "served")
 
-PENDING, DROPPED = -1, -2  # a packet's fate, unless that is the slot in which its last bit was sent
+# A packet's fate, unless that is the slot in which its last bit was sent. All the bits left of one in flight are out.
+PENDING, DROPPED, IN_FLIGHT = -1, -2, -3
 
 
 class Packets(NamedTuple):

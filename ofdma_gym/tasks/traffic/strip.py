@@ -1,19 +1,14 @@
 """The queues of one environment, as a strip of pixels or lines of text under a frame."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_gym.tasks.traffic.queues import PENDING
-
-if TYPE_CHECKING:
-    from ofdma_gym.tasks.traffic.task import TrafficTask
-
 HEIGHT = 160  # pixels, a multiple of 16
-_MOST_USERS = 64  # that are shown
+MOST_USERS = 64  # that are shown
 _MOST_NAMES = 8  # with more users, there is no room for their classes' names
 _LOWEST_DECADE, _N_DECADES = -1, 5  # the backlog's scale, in units of a subchannel's slot at one bit a channel use
-_URGENT = 1 / 3  # of its lifetime: a packet with no more left is drawn as urgent
+URGENT = 1 / 3  # of its lifetime: a packet with no more left is drawn as urgent
 
 
 class Shown(NamedTuple):
@@ -26,19 +21,6 @@ class Shown(NamedTuple):
     dropped: np.ndarray
     unit_bits: float
     n_users: int  # shown or not
-
-
-def queues_of(task: "TrafficTask", index: int) -> Shown:
-    count, state = min(task.n_users, _MOST_USERS), task.queues
-    first, urgent = index * task.n_users, np.zeros(count)
-    for user, lifetime in enumerate(task.rules.lifetime[:count]):
-        waiting = slice(state.head[first + user], state.tail[first + user])
-        is_urgent = task.script.slot[waiting] + lifetime - task.now <= max(_URGENT * lifetime, 1)
-        urgent[user] = state.unsent[waiting][is_urgent & (state.fate[waiting] == PENDING)].sum()
-    names = [ascii(task.classes[i].name)[1:-1] for i in task.class_of[:count]]
-    users = slice(first, first + count)
-    totals = state.queued[users], urgent, state.delivered[users], state.dropped[users]
-    return Shown(names, *totals, task.unit_bits, task.n_users)
 
 
 def as_lines(shown: Shown) -> list[str]:

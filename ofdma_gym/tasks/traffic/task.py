@@ -4,30 +4,34 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from ofdma_gym import checks
-from ofdma_gym.kernels.model import GOODPUT, Model
+from ofdma_gym.kernels.model import GOODPUT, USER
 from ofdma_gym.kernels.slots import NATS_PER_UNIT
+from ofdma_gym.simulation.csi import CSI
+from ofdma_gym.simulation.link import Link
 from ofdma_gym.simulation.observations import Axes
+from ofdma_gym.simulation.part import Preset, Scene
+from ofdma_gym.simulation.played import Played
+from ofdma_gym.simulation.settings import Settings
 from ofdma_gym.simulation.task import Outcome, Task
 from ofdma_gym.tasks.traffic import queues, strip
 from ofdma_gym.tasks.traffic.classes import read_classes
+from ofdma_gym.tasks.traffic.flights import Flights
 from ofdma_gym.tasks.traffic.presets import PRESETS
 from ofdma_gym.tasks.traffic.sources import MAX_PACKETS, Arrivals, Replay
-
-if TYPE_CHECKING:
-    from ofdma_gym.simulation.batch import Played, Simulation
-    from ofdma_gym.simulation.settings import Settings
 
 MAX_BATCH_PACKETS = 2**25  # in one episode of all a vector env's environments: about 2 GB while they are sorted
 _TOTALS = ("arrived", "delivered", "dropped", "queued")
 
 
 class TrafficTask(Task):
-    """A reward is the value of what a slot delivered in time, per subchannel and channel use.
+    """Each user has a queue of packets with deadlines, and only what arrives in time pays.
+
+    A reward is the value of what was delivered, per subchannel and channel use.
 
     Attributes:
         classes: those of the keyword `traffic` that have a user.
@@ -36,15 +40,16 @@ class TrafficTask(Task):
         unit_bits: what a subchannel carries in a slot, at one bit a channel use.
         script: the episode's `Packets`.
         queues: their state.
+        flights: the bits that await their acknowledgement, where the queues follow those.
         paid_bits: (B, K) what the last slot was paid for.
     """
 
     @dataclass(frozen=True)
     class Keywords:
-        traffic: Any = "video"
-        load: float = 1.0
-        pay_for: str = "bits"
-        buffer_bits: float | None = None
+        traffic: Annotated[Any, 'a kind such as "voice", a packet trace, a function, or a list of them.'] = "video"
+        load: Annotated[float, "a factor on the size of every packet."] = 1.0
+        pay_for: Annotated[str, '"bits", or "packets", which pay only once they are whole.'] = "bits"
+        buffer_bits: Annotated[float | None, "the size of each user's queue. None is no limit."] = None
 
         def __post_init__(self) -> None:
             object.__setattr__(self, "load", checks.number("load", self.load, 1e-6, 1e6))
@@ -52,10 +57,12 @@ class TrafficTask(Task):
             if self.buffer_bits is not None:
                 object.__setattr__(self, "buffer_bits", checks.number("buffer_bits", self.buffer_bits, 1, 1e30))
 
-    is_sequential = True
-    presets: ClassVar[dict[str, dict[str, Any]]] = PRESETS
+    is_sequential = awaits_acks = True
+    presets: ClassVar[dict[str, Preset]] = PRESETS
+    flights: Flights | None = None
+    _last_state: dict[str, np.ndarray] | None = None  # as it was before the outcomes still in flight were settled
 
-    def __init__(self, settings: "Settings", n_subchannels: int, n_users: int, power: float) -> None:
+    def __init__(self, settings: Settings, n_subchannels: int, n_users: int, power: float) -> None:
         super().__init__(settings, n_subchannels, n_users, power)
         classes = read_classes(self.keywords.traffic, settings.trace_span or "train", settings.trace_split)
         self.class_of = np.resize(np.arange(len(classes)).repeat([one.users for one in classes]), n_users)
@@ -93,7 +100,8 @@ class TrafficTask(Task):
         """The slot that the next action is for, counted from 0."""
         return self.settings.horizon - self.slots_left
 
-    def check(self, prior: Model) -> None:
+    def connect_to(self, link: Link, csi: CSI) -> None:
+        self._link, self._outcome_delay, prior = link, csi.outcome_delay, link.prior.model
         if prior.kind != GOODPUT or (prior.weights != 1).any():
             raise ValueError(
                 "the traffic task pays for bits, so it needs utility='goodput' and no weights: give each class a value"
@@ -101,12 +109,15 @@ class TrafficTask(Task):
 
     def fields(self) -> dict[str, Axes]:
         per_user: dict[str, Axes] = dict.fromkeys([*queues.SUMMARY_FIELDS, *self._constant_state], ("users",))
-        return {"backlog": ("users", queues.N_BINS), **per_user}
+        in_flight: dict[str, Axes] = {"in_flight": ("users",)} if self._outcome_delay else {}
+        return {"backlog": ("users", queues.N_BINS), **per_user, **in_flight}
 
     def reset(self) -> None:
         self.script = self._draw_packets()
         self.queues = queues.open_queues(self.script, self.rules)
         self.paid_bits = np.zeros((self.n_envs, self.n_users))
+        if self._outcome_delay:
+            self.flights, self._last_state = Flights(self.script, self.rules, self.queues, self._outcome_delay), None
 
     def _draw_packets(self) -> queues.Packets:
         _check_count(self._usual_packets, self.n_envs)
@@ -128,40 +139,74 @@ class TrafficTask(Task):
         return queues.Packets(starts, slot[order].astype(np.int64), self.keywords.load * bits[order])
 
     def settle(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
-        """The queues follow the reward mode, so both rewards are what they delivered."""
-        service = self.unit_bits * outcome.paid.ravel()
-        paid = queues.advance(self.script, self.rules, self.queues, self.now, service)
+        """The queues follow the acknowledgements, or else the reward mode. Both rewards are what they delivered."""
+        if self.flights is None:
+            paid = queues.advance(self.script, self.rules, self.queues, self.now, self.unit_bits * outcome.paid.ravel())
+        else:
+            paid = self._transmit(self.flights, outcome)
         self.paid_bits = paid.reshape(self.n_envs, self.n_users)
-        self.reward_by_user = self.paid_bits * self.rules.value / (self.n_subchannels * self.unit_bits)
+        self.reward_by_user = self.paid_by_user = (
+            self.paid_bits * self.rules.value / (self.n_subchannels * self.unit_bits)
+        )
         reward = np.add.reduce(self.reward_by_user, axis=1)
         return reward, reward.copy()
 
+    def _transmit(self, flights: Flights, outcome: Outcome) -> np.ndarray:
+        assert outcome.decoded is not None
+        queue = outcome.parts[..., USER].astype(np.int64) + self.n_users * np.arange(self.n_envs)[:, None, None]
+        sizes = self.unit_bits * self._link.payloads(outcome.parts)
+        paid = flights.exchange(self.now, queue.ravel(), sizes.ravel(), outcome.decoded.ravel())
+        if self.slots_left == 1:
+            self._last_state = self._state_at(self.now + 1)
+            paid += flights.land_all(self.now)
+        return paid
+
     def state(self) -> dict[str, np.ndarray]:
+        return self._last_state or self._state_at(self.now)
+
+    def _state_at(self, now: int) -> dict[str, np.ndarray]:
         shape = self.n_envs, self.n_users
         bins = np.zeros((math.prod(shape), queues.N_BINS))
         rows = np.zeros((len(queues.SUMMARY_FIELDS) + len(self._constant_state), *shape))
-        queues.observe(
-            self.script, self.rules, self.queues, self.now, self.unit_bits, bins, rows.reshape(len(rows), -1)
-        )
+        queues.observe(self.script, self.rules, self.queues, now, self.unit_bits, bins, rows.reshape(len(rows), -1))
         rows[-2], rows[-1] = self._constant_state.values()
         names = *queues.SUMMARY_FIELDS, *self._constant_state
-        return {"backlog": bins.reshape(*shape, -1), **dict(zip(names, rows, strict=True))}
+        state = {"backlog": bins.reshape(*shape, -1), **dict(zip(names, rows, strict=True))}
+        if self.flights is not None:
+            state["in_flight"] = np.log1p(self.total("in_flight") / self.unit_bits) / NATS_PER_UNIT
+        return state
 
     def total(self, name: str) -> np.ndarray:
-        """(B, K) the bits that have arrived, been delivered or been dropped so far, or that are queued."""
-        return getattr(self.queues, name).reshape(self.n_envs, self.n_users).copy()
+        """(B, K) the bits that have arrived, been delivered or been dropped so far, or are queued or in flight."""
+        bits = getattr(self.flights if name == "in_flight" else self.queues, name)
+        return bits.reshape(self.n_envs, self.n_users).copy()
 
-    def extra_info(self) -> "dict[str, Callable[[Played], np.ndarray]]":
-        def reader(name: str) -> "Callable[[Played], np.ndarray]":
+    def extra_info(self) -> dict[str, Callable[[Played], np.ndarray]]:
+        def reader(name: str) -> Callable[[Played], np.ndarray]:
             return lambda _: self.total(name)
 
-        return {f"{name}_bits": reader(name) for name in _TOTALS}
+        return {f"{name}_bits": reader(name) for name in _TOTALS + ("in_flight",) * bool(self._outcome_delay)}
 
-    def draw(self, simulation: "Simulation", index: int, width: int) -> np.ndarray:
-        return strip.as_pixels(strip.queues_of(self, index), width)
+    def heard_info(self) -> dict[str, np.ndarray]:
+        return {f"{name}_bits": self.total(name) for name in (*_TOTALS, "in_flight")}
 
-    def describe(self, simulation: "Simulation", index: int) -> list[str]:
-        return strip.as_lines(strip.queues_of(self, index))
+    def draw(self, scene: Scene, index: int, width: int) -> np.ndarray:
+        return strip.as_pixels(self._shown(index), width)
+
+    def describe(self, scene: Scene, index: int) -> list[str]:
+        return strip.as_lines(self._shown(index))
+
+    def _shown(self, index: int) -> strip.Shown:
+        count, state = min(self.n_users, strip.MOST_USERS), self.queues
+        first, urgent = index * self.n_users, np.zeros(count)
+        for user, lifetime in enumerate(self.rules.lifetime[:count]):
+            waiting = slice(state.head[first + user], state.tail[first + user])
+            is_urgent = self.script.slot[waiting] + lifetime - self.now <= max(strip.URGENT * lifetime, 1)
+            urgent[user] = state.unsent[waiting][is_urgent & (state.fate[waiting] == queues.PENDING)].sum()
+        names = [ascii(self.classes[i].name)[1:-1] for i in self.class_of[:count]]
+        users = slice(first, first + count)
+        totals = state.queued[users], urgent, state.delivered[users], state.dropped[users]
+        return strip.Shown(names, *totals, self.unit_bits, self.n_users)
 
 
 def _check_count(packets_each: float, n_envs: int) -> None:

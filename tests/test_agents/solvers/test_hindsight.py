@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ofdma_agents import RecordRegret, evaluate, make_agent
-from ofdma_agents.names import standard_agents
+from ofdma_agents.making.names import standard_agents
 from ofdma_agents.solvers import budget_plan, fair_plan
 from ofdma_gym import MCSTable, Slot
 

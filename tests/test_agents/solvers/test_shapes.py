@@ -72,5 +72,5 @@ def test_coded_goodput_over_samples():
 def test_the_kernels_for_the_plain_case_agree_with_the_general_ones(variance, power):
     slot = Slot(RicianBelief(np.random.default_rng(0).exponential(size=(8, 3)), variance), power)
     totals = np.zeros((1, 3))
-    solve_slots(slot._model, np.array([power]), SHARED, 0, 1, np.zeros((1, 8, 2, 4)), totals)
+    solve_slots(slot.model, np.array([power]), SHARED, 0, 1, np.zeros((1, 8, 2, 4)), totals)
     assert (csra(slot).utility, csra(slot).upper_bound) == pytest.approx(totals[0, :2], rel=1e-8)

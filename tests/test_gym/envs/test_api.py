@@ -78,7 +78,7 @@ def test_actions_and_rewards_never_shift_the_channel(env_id):
         env = gym.make(env_id, reward=reward)
         env.reset(seed=2)
         play(env, 20, seed)
-        beliefs.append(env.unwrapped._simulation.fading.state)
+        beliefs.append(env.unwrapped.simulation.link.fading.state)
     np.testing.assert_equal(beliefs[1:], beliefs[:2])
 
 

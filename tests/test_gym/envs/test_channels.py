@@ -17,7 +17,7 @@ MOVING = {"speed_kmh": 30, "delay_profile": "EVA", "pilot_snr_db": 0}
 def simulation(n_envs, **keywords):
     env = gym.make_vec("OFDMA-SRA-v0", n_envs, **{"n_subchannels": 12, "n_users": 4} | keywords)
     env.reset(seed=0)
-    return env._simulation
+    return env.simulation
 
 
 def frequency_correlation(channel):
@@ -25,7 +25,7 @@ def frequency_correlation(channel):
 
 
 def test_equal_taps_have_the_papers_correlation_and_error_variance():
-    channel = simulation(3000, n_taps=3).fading.channel()
+    channel = simulation(3000, n_taps=3).link.fading.channel()
     expected = np.exp(-2j * np.pi * np.outer(np.arange(12), range(3)) / 12).mean(axis=1)
     assert frequency_correlation(channel) == pytest.approx(expected, abs=0.04)
     assert simulation(1, n_subchannels=64).slot(0).belief.error_variance == pytest.approx(1 / 4.2)
@@ -33,7 +33,7 @@ def test_equal_taps_have_the_papers_correlation_and_error_variance():
 
 def test_a_delay_profile_sets_the_correlation_in_frequency():
     profile = {"delays_ns": [0, 100, 400], "powers_db": [0, -3, -6]}
-    channel = simulation(3000, delay_profile=profile, subchannel_spacing_khz=360).fading.channel()
+    channel = simulation(3000, delay_profile=profile, subchannel_spacing_khz=360).link.fading.channel()
     powers = 10 ** (np.array([0, -0.3, -0.6]))
     expected = np.exp(-2j * np.pi * 360e3 * np.outer(np.arange(12), [0, 100e-9, 400e-9])) @ powers / powers.sum()
     assert frequency_correlation(channel) == pytest.approx(expected, abs=0.04)
@@ -69,21 +69,23 @@ def test_profiles_match_the_standards_tables(data_dir):
 
 def test_speed_sets_the_correlation_in_time():
     batch = simulation(3000, speed_kmh=60, carrier_ghz=2.0, slot_ms=1.0)
-    rho, first = special.j0(2 * np.pi * (60 / 3.6) * 2e9 / 3e8 * 1e-3), batch.fading.channel()
+    rho, first = special.j0(2 * np.pi * (60 / 3.6) * 2e9 / 3e8 * 1e-3), batch.link.fading.channel()
     for lag in range(1, 6):
         batch.advance()
-        assert np.mean(batch.fading.channel() * first.conj()) == pytest.approx(rho**lag, abs=0.03)
-        assert np.mean(np.abs(batch.fading.channel()) ** 2) == pytest.approx(1, abs=0.03)
+        assert np.mean(batch.link.fading.channel() * first.conj()) == pytest.approx(rho**lag, abs=0.03)
+        assert np.mean(np.abs(batch.link.fading.channel()) ** 2) == pytest.approx(1, abs=0.03)
 
 
 def test_users_have_their_path_gains():
-    gains = np.abs(simulation(2000, path_gains_db=[0, -20, 10, 3]).fading.channel()) ** 2
+    gains = np.abs(simulation(2000, path_gains_db=[0, -20, 10, 3]).link.fading.channel()) ** 2
     assert 10 * np.log10(gains.mean(axis=(0, 1))) == pytest.approx([0, -20, 10, 3], abs=0.3)
 
 
 def test_a_drop_is_uniform_on_the_ring_with_log_normal_shadowing():
     def drop_db(**cell):
-        return 10 * np.log10(simulation(500, cell_radius_m=200, **cell).fading.mode_variance.sum(axis=1).ravel() / 12)
+        return 10 * np.log10(
+            simulation(500, cell_radius_m=200, **cell).link.fading.mode_variance.sum(axis=1).ravel() / 12
+        )
 
     squared_distance = 10 ** (-drop_db(shadowing_db=0, path_loss_exponent=4) / 20) * (35**2 + 200**2) / 2
     assert stats.kstest(squared_distance, stats.uniform(35**2, 200**2 - 35**2).cdf).pvalue > 1e-3
@@ -104,7 +106,7 @@ def test_the_true_gain_is_uniform_under_the_belief(keywords):
     batch = simulation(1000, **keywords)
     for slot in range(7):
         mean, variance = batch.model.mean, batch.model.variance
-        ranks = stats.ncx2.cdf(2 * np.abs(batch.fading.channel()) ** 2 / variance, 2, 2 * mean / variance)
+        ranks = stats.ncx2.cdf(2 * np.abs(batch.link.fading.channel()) ** 2 / variance, 2, 2 * mean / variance)
         assert stats.kstest(ranks[:, slot].ravel(), "uniform").pvalue > 1e-3, slot
         batch.advance()
 
@@ -114,7 +116,7 @@ def test_the_belief_is_the_exact_posterior():
     batch = simulation(1, **MOVING | {"csi_delay": 2, "pilot_period": 3})
     delays, powers = profiles.paths("EVA", None)
     lags = np.subtract.outer(np.arange(12), np.arange(12))
-    covariance, rho = np.exp(-2j * np.pi * 180e3 * lags[..., None] * delays) @ powers, batch.fading.correlation
+    covariance, rho = np.exp(-2j * np.pi * 180e3 * lags[..., None] * delays) @ powers, batch.link.fading.correlation
     for slot in range(8):
         sent = np.arange(-2, slot - 1, 3)
         cross = np.kron(rho ** (slot - sent), covariance)

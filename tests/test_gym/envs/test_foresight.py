@@ -23,4 +23,4 @@ def test_blocks_change_no_number(keywords):
         assert reward == rewards[0]
         np.testing.assert_array_equal(observation, observations[0])
         observation[:] = 0  # it is the caller's own
-        np.testing.assert_array_equal(single.unwrapped._simulation.observe()[0], observations[0])
+        np.testing.assert_array_equal(single.unwrapped.simulation.observe()[0], observations[0])

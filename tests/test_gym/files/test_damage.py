@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ofdma_gym._mcs import MCSTable
 from ofdma_gym.files.scenarios import read_scenario
 from ofdma_gym.files.traces import open_trace
+from ofdma_gym.mcs import MCSTable
 from trace_formats import FORMATS, write_trace
 
 BYTES = st.integers(0, 255) | st.sampled_from(b'\n\t ,;."#-+=[]{}019eij')

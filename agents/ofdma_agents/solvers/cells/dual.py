@@ -59,14 +59,14 @@ def solve_cells(
     if max_boxes is None:
         max_boxes = MAX_BOXES if time_limit is None else 2 * 10**6
     limits = checks.number("tolerance", tolerance, 0, 1), checks.integer("max_boxes", max_boxes, 1, 10**7)
-    parts, bound = solve_network(slot._network, slot.power, *limits, time.monotonic() + seconds)
-    return CellSolution(unpack(parts[0]), float(slot._network.utilities(parts).sum()), bound)
+    parts, bound = solve_network(slot.network, slot.power, *limits, time.monotonic() + seconds)
+    return CellSolution(unpack(parts[0]), float(slot.network.utilities(parts).sum()), bound)
 
 
-def bound_and_plan(network: Network, budget: float) -> tuple[float, float]:
-    """For a network of one slot, with the default effort."""
+def bound_and_allocation(network: Network, budget: float) -> tuple[float, ...]:
+    """For a network of one slot, with the default effort: the bound, and then the numbers of the packed allocation."""
     parts, bound = solve_network(network, budget, TOLERANCE, MAX_BOXES)
-    return bound, float(network.utilities(parts).sum())
+    return bound, *parts.ravel().tolist()
 
 
 def best_options(network: Network, powers: np.ndarray) -> np.ndarray:

@@ -1,5 +1,1 @@
-"""The traffic task: its hindsight bounds, its schedulers, its figures and its learned policy."""
-
-from ofdma_agents.tasks.traffic.scoring import TrafficScoring
-
-SCORING = TrafficScoring
+"""The traffic task: its hindsight bounds, its schedulers and its metrics."""

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_agents.agent import Situation
+from ofdma_agents.base.agent import Situation
 from ofdma_gym.kernels.slots import NATS_PER_UNIT
+from ofdma_gym.tasks.traffic.queues import SUMMARY_FIELDS
 
 _HEADROOM = 1 + 1e-5  # a float32 observation rounds amounts, and a packet that is a hair short pays nothing
+_FIELDS = ("backlog", *SUMMARY_FIELDS, "value", "deadline")
 
 
 class Backlog(NamedTuple):
@@ -26,7 +28,7 @@ class Backlog(NamedTuple):
 
 def backlog_in(situation: Situation) -> Backlog:
     state = situation.state
-    if any((field < 0).any() for field in state.values()):
+    if any((field < 0).any() for name, field in state.items() if name in _FIELDS):
         raise ValueError("the observation holds a negative state: a baseline needs it unnormalised")
 
     def amount(name: str) -> np.ndarray:

@@ -1,32 +1,29 @@
 """One episode as a bound sees it: all its slots and all its packets."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofdma_gym.kernels.model import Model
+from ofdma_agents.links.oracle import Oracle
 from ofdma_gym.tasks.traffic.queues import Packets, Rules, advance, open_queues
+from ofdma_gym.tasks.traffic.task import TrafficTask
 
 
 class Episode(NamedTuple):
     """T slots and J packets. Bits are counted in subchannel-slots at one bit a channel use, as goodput is."""
 
-    model: Model  # the slots, as one batch
-    power: float  # of each slot
+    oracle: Oracle
+    slots: Any  # as one batch
+    shape: tuple[int, int]  # (T, K)
     rules: Rules
     user: np.ndarray  # (J,) ascending
     slot: np.ndarray  # (J,) of arrival, ascending for each user
     size: np.ndarray  # (J,)
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """(T, K)."""
-        return self.model.mean.shape[0], self.model.mean.shape[2]
-
-    @property
     def end(self) -> np.ndarray:
         """(J,) the slot after each packet's last."""
-        return np.minimum(self.slot + self.rules.lifetime[self.user], len(self.model.mean))
+        return np.minimum(self.slot + self.rules.lifetime[self.user], self.shape[0])
 
     @property
     def worth(self) -> np.ndarray:
@@ -54,11 +51,13 @@ class Proof(NamedTuple):
     service: np.ndarray  # (T, K) that plan's goodput
 
 
-def episode_of(model: Model, power: float, script: Packets, index: int, rules: Rules, unit_bits: float) -> Episode:
+def episode_of(oracle: Oracle, slots: Any, n_slots: int, task: TrafficTask, script: Packets, index: int) -> Episode:
     """Environment `index` of a batch, up to the last of these slots. A packet too large for the buffer is left out."""
-    n_slots, _, n_users = model.mean.shape
+    n_users, rules, unit_bits = task.n_users, task.rules, task.unit_bits
     starts = script.starts[index * n_users : (index + 1) * n_users + 1]
     user, own = np.arange(n_users).repeat(np.diff(starts)), slice(starts[0], starts[-1])
     in_units = rules._replace(buffer_bits=rules.buffer_bits / unit_bits)
-    everything = Episode(model, power, in_units, user, script.slot[own], script.bits[own] / unit_bits)
+    everything = Episode(
+        oracle, slots, (n_slots, n_users), in_units, user, script.slot[own], script.bits[own] / unit_bits
+    )
     return everything.only((script.slot[own] < n_slots) & (script.bits[own] <= rules.buffer_bits))

@@ -8,10 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_agents.batches import solve
-from ofdma_agents.solvers.kernels.entry import SHARED
 from ofdma_agents.tasks.traffic.episode import Episode, Proof
-from ofdma_gym.kernels.slots import earnings
 
 GAP = 1.5e-3  # between the plan and the bound, at which the search stops
 ROUNDING = 1e-12  # added to a bound, relative to the worth of all packets
@@ -51,18 +48,16 @@ def demand_of(episode: Episode) -> Demand:
 
 
 class Round(NamedTuple):
-    """What every slot can sell at one set of prices."""
+    """The best that every slot can do at one set of prices."""
 
     prices: np.ndarray  # (T, K)
-    revenue: np.ndarray  # (T,) proven: no schedule's prices · goodput is more
-    goodput: np.ndarray  # (T, K) of the schedules that sell the most
+    revenue: np.ndarray  # (T,) no schedule's prices · goodput is more, if the oracle's search proves that
+    goodput: np.ndarray  # (T, K) of the schedules that are worth the most
 
 
-def sell(episode: Episode, prices: np.ndarray) -> Round:
-    model = episode.model
-    weighted = model._replace(weights=np.ascontiguousarray(prices[:, None, :, None]))
-    solved = solve(weighted, np.full(len(prices), episode.power), SHARED)
-    return Round(prices, solved.bound, earnings(model, solved.parts))
+def best_round(episode: Episode, prices: np.ndarray) -> Round:
+    answer = episode.oracle.search(episode.slots, prices)
+    return Round(prices, answer.worth, answer.earned)
 
 
 def cheapest(episode: Episode, prices: np.ndarray) -> np.ndarray:
@@ -75,6 +70,12 @@ def cheapest(episode: Episode, prices: np.ndarray) -> np.ndarray:
     return least
 
 
+def dual_value(episode: Episode, demand: Demand, prices: np.ndarray, revenue: np.ndarray) -> float:
+    """What the slots are worth at these prices, and what the packets are worth above the least price that they meet."""
+    surplus = demand.arriving * np.maximum(episode.rules.value - cheapest(episode, prices), 0)
+    return float(revenue.sum() + surplus.sum() * (1 + ROUNDING))
+
+
 def solve_fluid(episode: Episode, gap: float = GAP, rounds: list[Round] | None = None) -> Proof:
     """Column generation: each round adds every slot's best schedule at the present prices, and mixes them anew.
 
@@ -82,7 +83,7 @@ def solve_fluid(episode: Episode, gap: float = GAP, rounds: list[Round] | None =
     """
     demand, value = demand_of(episode), episode.rules.value
     ceiling = value * demand.is_open
-    upper, service = float(episode.worth.sum()) * (1 + ROUNDING), np.zeros(episode.shape)
+    offered, service = float(episode.worth.sum()) * (1 + ROUNDING), np.zeros(episode.shape)
     if not len(episode.size):
         return Proof(0.0, 0.0, service)
     if service.size <= TINY_CELLS:
@@ -91,18 +92,17 @@ def solve_fluid(episode: Episode, gap: float = GAP, rounds: list[Round] | None =
     slots, schedules, last_used = np.empty(0, np.int64), np.empty((0, len(value))), np.empty(0)
     lowest = np.inf
     for round_number in range(_MAX_ROUNDS):
-        sold = sell(episode, np.clip(prices, _LOWEST_PRICE * ceiling, ceiling))
+        best = best_round(episode, np.clip(prices, _LOWEST_PRICE * ceiling, ceiling))
         if rounds is not None:
-            rounds.append(sold)
-        surplus = demand.arriving * np.maximum(value - cheapest(episode, sold.prices), 0)
-        bound = float(sold.revenue.sum() + surplus.sum() * (1 + ROUNDING))
+            rounds.append(best)
+        bound = dual_value(episode, demand, best.prices, best.revenue)
         if bound < lowest:
-            lowest, best_prices = bound, sold.prices
-        upper = min(upper, bound)
+            lowest, best_prices = bound, best.prices
+        upper = min(offered, lowest)
         new = np.flatnonzero(demand.is_open.any(axis=1))
         kept = last_used >= round_number - _IDLE_ROUNDS
         slots = np.concatenate([slots[kept], new])
-        schedules = np.concatenate([schedules[kept], (sold.goodput * demand.is_open)[new]])
+        schedules = np.concatenate([schedules[kept], (best.goodput * demand.is_open)[new]])
         last_used = np.concatenate([last_used[kept], np.full(len(new), round_number)])
         if (mix := _best_mix(demand, value, slots, schedules)) is None:
             break
@@ -111,6 +111,9 @@ def solve_fluid(episode: Episode, gap: float = GAP, rounds: list[Round] | None =
         if upper - mix.value <= gap * upper:
             break
         prices = _SMOOTHING * best_prices + (1 - _SMOOTHING) * mix.prices
+    if not episode.oracle.search_proves:
+        proven = episode.oracle.prove(episode.slots, best_prices).worth
+        upper = min(offered, dual_value(episode, demand, best_prices, proven))
     return Proof(upper, episode.earnings(service), service)
 
 

@@ -8,7 +8,16 @@ finish that set, the attempt yields the prices of a cut that rules it out.
 import numpy as np
 
 from ofdma_agents.tasks.traffic.episode import Episode, Proof
-from ofdma_agents.tasks.traffic.fluid import GAP, ROUNDING, TINY_CELLS, Round, cheapest, sell, service_of, solve_fluid
+from ofdma_agents.tasks.traffic.fluid import (
+    GAP,
+    ROUNDING,
+    TINY_CELLS,
+    Round,
+    best_round,
+    cheapest,
+    service_of,
+    solve_fluid,
+)
 from ofdma_agents.tasks.traffic.highs import milp
 
 MOST_PACKETS = 200  # with more, packets are so small that finishing them costs little, and the bound for bits is used
@@ -23,9 +32,9 @@ _HEADROOM = 1 + 1e-5  # a plan sends this much more than a packet's size, which 
 
 def solve_frames(episode: Episode) -> Proof:
     n_slots, n_users = episode.shape
-    if len(episode.size) > MOST_PACKETS:
+    if len(episode.size) > MOST_PACKETS or not episode.oracle.search_proves:  # each cut needs a proof of its own
         return solve_fluid(episode)
-    rounds = [sell(episode, np.tile(alone, (n_slots, 1))) for alone in np.eye(n_users)]
+    rounds = [best_round(episode, np.tile(alone, (n_slots, 1))) for alone in np.eye(n_users)]
     so_far = np.cumsum([np.zeros(n_users), *np.column_stack([one.revenue for one in rounds])], axis=0)
     at_most = (
         so_far[episode.end, episode.user] - so_far[episode.slot, episode.user] + ROUNDING * so_far[-1, episode.user]

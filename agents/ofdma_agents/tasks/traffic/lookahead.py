@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from ofdma_agents.agent import Allocator, Situation
-from ofdma_agents.batches import solve
+from ofdma_agents.base.agent import Allocator, Situation
+from ofdma_agents.links.matching import even_rates, match
+from ofdma_agents.solvers.batches import solve
 from ofdma_agents.solvers.kernels.entry import DISCRETE, SHARED
 from ofdma_agents.tasks.traffic.backlog import Backlog, backlog_in
-from ofdma_agents.tasks.traffic.matching import even_rates, match
 from ofdma_agents.tasks.traffic.tuned import tuned_constants
 from ofdma_gym.kernels.model import Model
 from ofdma_gym.kernels.slots import earnings
+from ofdma_gym.links.paper.link import PaperLink
+from ofdma_gym.simulation.loop import Simulation
 from ofdma_gym.tasks.traffic.queues import SLOTS_LEFT_BINS
 
 _STAGES = np.array([0, 1, 3, 7, 15])  # the future is cut into stages that start so many slots from now
@@ -27,6 +29,10 @@ class Lookahead(Allocator):
 
     note = "A solver plans for it, from the packets that it has and a forecast of the channel."
 
+    @classmethod
+    def suits(cls, simulation: Simulation) -> bool:
+        return type(simulation.link) is PaperLink and not simulation.csi.outcome_delay
+
     def _prepare(self) -> None:
         self.constants = tuned_constants("lookahead", self._simulation)
         shape = len(_STAGES), self._layout.n_subchannels, self._layout.n_users
@@ -42,7 +48,7 @@ class Lookahead(Allocator):
 
     def _forecast(self, model: Model) -> Model:
         """The beliefs of each row's stages, as one batch. The band's mean stands for a user's average gain."""
-        kept = (self._simulation.fading.correlation ** (1.5 * _STAGES))[:, None, None]  # about each stage's middle
+        kept = (self._simulation.link.fading.correlation ** (1.5 * _STAGES))[:, None, None]  # about each stage's middle
         mean, average = model.mean[:, None], model.mean.mean(axis=1)[:, None, None]
         drawn = np.abs(kept * np.sqrt(mean) + np.sqrt((1 - kept**2) * average) * self._noise) ** 2
         variance = np.repeat(model.variance, len(_STAGES), axis=0)

@@ -1,24 +1,21 @@
 """The classic schedulers. Each gives subchannels to the highest priority × rate, and differs only in the priority."""
 
 import abc
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ofdma_agents.agent import Allocator, Situation
-from ofdma_agents.batches import solve
-from ofdma_agents.solvers.kernels.entry import DISCRETE, EQUAL_POWER
+from ofdma_agents.base.agent import Situation
+from ofdma_agents.tasks.scheduler import Scheduler, SolverScheduler, matched
 from ofdma_agents.tasks.traffic.backlog import Backlog, backlog_in
-from ofdma_agents.tasks.traffic.matching import at_equal_power, even_rates, match
 from ofdma_agents.tasks.traffic.tuned import tuned_constants
-from ofdma_gym.kernels.model import Model
 
 _FIRST_SERVICE = 0.1  # stands in for the mean service of a user that has had none: a tenth of a weak subchannel
 _LAST_RESORT = 1e-30  # the priority of a hopeless packet, against its usual one
 _TINY = 1e-9  # bits, in place of those of an empty queue
 
 
-class Rule(Allocator):
+class Rule(Scheduler):
     """A priority is (the rule's own urgency)^`exponent` × (the value of the user's bits)^`value_exponent`.
 
     Where only whole packets pay, one that needs more than `patience` times the whole band until its deadline is served
@@ -28,19 +25,25 @@ class Rule(Allocator):
     name: ClassVar[str]
 
     def _prepare(self) -> None:
+        super()._prepare()
         self.constants = tuned_constants(self.name, self._simulation)
         self._whole_packets = self._simulation.task.keywords.pay_for == "packets"
 
-    def _allocate(self, situation: Situation) -> np.ndarray:
-        backlog = backlog_in(situation)
-        rates = even_rates(situation.model, situation.even_split, backlog.total)
-        priority = self._urgency(backlog) ** self.constants.get("exponent", 1)
-        priority *= backlog.value ** self.constants.get("value_exponent", 1)
+    def priorities(self, situation: Situation) -> np.ndarray:
+        backlog, constants = backlog_in(situation), self.constants
+        return self._urgency(backlog) ** constants.get("exponent", 1) * backlog.value ** constants.get(
+            "value_exponent", 1
+        )
+
+    def _schedule(self, situation: Situation, slots: Any) -> np.ndarray:
+        backlog, priorities = backlog_in(situation), self.priorities(situation)
+        rates = self.oracle.rates(slots, situation.even_split, backlog.total)
         if self._whole_packets:
-            is_hopeless = backlog.head_bits / self.constants["patience"] > backlog.head_slots * rates.sum(axis=1)
-            priority = np.where(is_hopeless, _LAST_RESORT * priority, priority)
-        users = match(rates, priority, backlog.total, self._whole_packets)
-        return at_equal_power(users, situation.model, situation.even_split)
+            by_cell = rates.reshape(len(rates), self._layout.n_cells, -1, self._layout.n_users)
+            whole_band = by_cell.sum(axis=2).reshape(priorities.shape)
+            is_hopeless = backlog.head_bits / self.constants["patience"] > backlog.head_slots * whole_band
+            priorities = np.where(is_hopeless, _LAST_RESORT * priorities, priorities)
+        return matched(self.oracle, slots, situation.even_split, rates, priorities, backlog.total, self._whole_packets)
 
     @abc.abstractmethod
     def _urgency(self, backlog: Backlog) -> np.ndarray:
@@ -104,21 +107,13 @@ class ProportionalFair(Rule):
 RULES = {rule.name: rule for rule in Rule.__subclasses__()}
 
 
-def _without_empty_queues(situation: Situation) -> Model:
-    """The slots, with each user weighted by the value of its bits, or by 0 if it has none."""
-    backlog = backlog_in(situation)
-    return situation.model._replace(weights=(backlog.value * (backlog.total > 0))[:, None, :, None].copy())
+class EqualPower(Scheduler):
+    """An even share of the power on each subchannel, to the most valuable rate of a user that has anything to send."""
+
+    def priorities(self, situation: Situation) -> np.ndarray:
+        backlog = backlog_in(situation)
+        return backlog.value * (backlog.total > 0)
 
 
-class EqualPower(Allocator):
-    """P/N on each subchannel, to the best user that has anything to send."""
-
-    def _allocate(self, situation: Situation) -> np.ndarray:
-        return solve(_without_empty_queues(situation), situation.even_split, EQUAL_POWER).parts
-
-
-class DSRA(Allocator):
+class DSRA(SolverScheduler, EqualPower):
     """DSRA among the users that have anything to send."""
-
-    def _allocate(self, situation: Situation) -> np.ndarray:
-        return solve(_without_empty_queues(situation), situation.even_split, DISCRETE).parts

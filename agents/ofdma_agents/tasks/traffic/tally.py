@@ -4,8 +4,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ofdma_agents.scoring.tally import Ratio, Tally
-from ofdma_gym.simulation.batch import Simulation
+from ofdma_agents.base.tally import Meter, Ratio
+from ofdma_gym.simulation.loop import Simulation
 from ofdma_gym.tasks.traffic.queues import DROPPED
 from ofdma_gym.tasks.traffic.task import TrafficTask
 
@@ -19,16 +19,14 @@ class _Settled(NamedTuple):
     delay: np.ndarray  # in slots, or 0 for one that was dropped
 
 
-class TrafficTally(Tally):
+class TrafficMeter(Meter):
     def __init__(self, n_episodes: int, task: TrafficTask) -> None:
-        super().__init__(n_episodes, task.n_users)
         self._names, self._class_of = [one.name for one in task.classes], task.class_of
         self._slot_ms = task.settings.slot_ms
         self._paid_bits, self._slots = np.zeros((n_episodes, task.n_users)), np.zeros(n_episodes)
         self._settled: dict[int, _Settled] = {}
 
     def add(self, episodes: slice, simulation: Simulation, counted: np.ndarray) -> None:
-        super().add(episodes, simulation, counted)
         task = cast(TrafficTask, simulation.task)
         self._paid_bits[episodes] += task.paid_bits * counted[:, None]
         self._slots[episodes] += counted
@@ -36,16 +34,16 @@ class TrafficTally(Tally):
             for index in range(task.n_envs):
                 self._settled[episodes.start + index] = _settled_packets(task, index)
 
-    def figures(self) -> dict[str, Ratio | float | None]:
+    def metrics(self) -> dict[str, Ratio | float | None]:
         """Over all users, and then for each class if there are several, as in `on_time[voice]`."""
-        figures = self._figures_of(np.ones(len(self._class_of), bool))
+        metrics = self._metrics_of(np.ones(len(self._class_of), bool))
         if len(self._names) > 1:
             for index, name in enumerate(self._names):
-                own = self._figures_of(self._class_of == index)
-                figures |= {f"{figure}[{name}]": value for figure, value in own.items()}
-        return figures
+                own = self._metrics_of(self._class_of == index)
+                metrics |= {f"{metric}[{name}]": value for metric, value in own.items()}
+        return metrics
 
-    def _figures_of(self, is_member: np.ndarray) -> dict[str, Ratio | float | None]:
+    def _metrics_of(self, is_member: np.ndarray) -> dict[str, Ratio | float | None]:
         settled, on_time = np.zeros((2, *self._paid_bits.shape))
         delays = [np.empty(0)]
         for episode, (user, delay) in self._settled.items():

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from ofdma_agents.tuned import tuned_cases
-from ofdma_gym.simulation.batch import Simulation
+from ofdma_agents.storage.tuned import tuned_cases
+from ofdma_gym.simulation.loop import Simulation
 
 TUNED_FILE = Path(__file__).with_name("tuned.toml")
 

@@ -1,0 +1,1 @@
+"""What all else builds on: the base of the agents, their envs, their seeds, and the tally of what they earn."""

@@ -1,0 +1,1 @@
+"""Schedulers that learn the channel from acknowledgements."""

@@ -1,0 +1,11 @@
+"""What a scheduler makes of each kind of CSI."""
+
+from ofdma_agents.csi.acks.tracking import AckTracking
+from ofdma_agents.csi.tracking import Tracking
+from ofdma_gym.simulation.loop import Simulation
+
+TRACKINGS: dict[str, type[Tracking]] = {"pilots": Tracking, "acks": AckTracking}
+
+
+def tracking_of(simulation: Simulation) -> Tracking:
+    return TRACKINGS[simulation.settings.csi](simulation)

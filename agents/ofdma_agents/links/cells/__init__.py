@@ -1,0 +1,1 @@
+"""Several cells: their certified bound, and their baselines."""

@@ -1,0 +1,1 @@
+"""The paper's link: CSRA is its oracle."""

@@ -1,0 +1,1 @@
+"""Make an agent from a name, a file or a user's object, and apply it."""

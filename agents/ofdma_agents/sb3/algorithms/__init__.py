@@ -1,0 +1,1 @@
+"""Our own algorithms, with Stable-Baselines3's interface."""

@@ -1,0 +1,1 @@
+"""VecEnvs over the native vector environment."""

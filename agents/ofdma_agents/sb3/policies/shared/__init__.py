@@ -1,0 +1,1 @@
+"""The actor-critic policy that shares its weights across users and subchannels."""

@@ -1,0 +1,1 @@
+"""Files: run folders, tuned constants and kept bounds."""

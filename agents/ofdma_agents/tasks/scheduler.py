@@ -1,0 +1,70 @@
+"""A classic scheduler: the task's priority, on the CSI's estimate, through the link's rates."""
+
+import abc
+from typing import Any
+
+import numpy as np
+
+from ofdma_agents.base.agent import Situation
+from ofdma_agents.csi.catalogue import tracking_of
+from ofdma_agents.csi.listener import Listener
+from ofdma_agents.links.catalogue import oracle_of
+from ofdma_agents.links.matching import match
+from ofdma_agents.links.oracle import Oracle
+
+
+class Scheduler(Listener):
+    """Gives each subchannel, at equal power, to the user with the highest priority × rate. Override `priorities`.
+
+    It works on every link and under every kind of CSI. Where it hears acknowledgements, it runs on outer-loop link
+    adaptation, whose offsets go round in the `state` of `predict`.
+    """
+
+    @abc.abstractmethod
+    def priorities(self, situation: Situation) -> np.ndarray:
+        """(B, users), each at least 0. `situation.state` has the fields of B observations, by name."""
+
+    def _prepare(self) -> None:
+        self.oracle = oracle_of(self._simulation.link)
+        self.tracker = tracking_of(self._simulation).tracker(self._simulation)
+
+    @property
+    def _memory_shape(self) -> tuple[int, ...] | None:
+        return self.tracker.memory_shape
+
+    def _blank_memory(self) -> np.ndarray:
+        return self.tracker.blank_memory()
+
+    def _allocate(self, situation: Situation, memory: np.ndarray) -> np.ndarray:
+        return self._schedule(situation, self.oracle.slots_in(self.tracker.corrected(situation, memory)))
+
+    def _schedule(self, situation: Situation, slots: Any) -> np.ndarray:
+        """Packed allocations, for the link's slots as they are estimated."""
+        priorities = np.asarray(self.priorities(situation), np.float64)
+        shape = len(situation.available), self._simulation.task.n_users
+        if priorities.shape != shape or not (priorities >= 0).all():
+            raise ValueError(f"the priorities of {type(self).__name__} must be at least 0, and of shape {shape}")
+        rates = self.oracle.rates(slots, situation.even_split, priorities)
+        return matched(self.oracle, slots, situation.even_split, rates, priorities, np.full(shape, np.inf), False)
+
+
+class SolverScheduler(Scheduler):
+    """The link's solver allocates, with the priorities as the users' weights."""
+
+    def _schedule(self, situation: Situation, slots: Any) -> np.ndarray:
+        return self.oracle.allocate(slots, self.priorities(situation), situation.even_split)
+
+
+def matched(
+    oracle: Oracle,
+    slots: Any,
+    budgets: np.ndarray,
+    rates: np.ndarray,
+    priorities: np.ndarray,
+    backlog: np.ndarray,
+    whole_packets: bool,
+) -> np.ndarray:
+    """Packed allocations in which each cell matches its own subchannels to its own users, as `match` does."""
+    n_rows, n_users = len(rates) * oracle.link.n_cells, oracle.link.n_users
+    by_cell = rates.reshape(n_rows, -1, n_users), priorities.reshape(n_rows, -1), backlog.reshape(n_rows, -1)
+    return oracle.serve(slots, budgets, match(*by_cell, whole_packets).reshape(len(rates), -1))

@@ -1,0 +1,1 @@
+"""The scheduler learns the channel from acknowledgements. docs/feedback.md describes this."""

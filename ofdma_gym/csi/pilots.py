@@ -1,0 +1,60 @@
+"""The paper's CSI: the posterior given pilots, or a user's own estimate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ofdma_gym.radio.estimators import Belief, Estimator, KalmanEstimator, ModelEstimator
+from ofdma_gym.simulation.csi import CSI
+from ofdma_gym.simulation.link import Link
+from ofdma_gym.simulation.observations import Observer
+from ofdma_gym.simulation.settings import Settings
+
+_MOST_SLOTS, _MOST_GAINS = 20, 2**15  # a longer look ahead would be wasted on short episodes, or not stay in cache
+
+
+class Pilots(CSI):
+    """The scheduler has the posterior given noisy pilots, which may be stale, and is scored under it.
+
+    For a single environment, one slot is too little work to pay for the calls that it takes. So where a slot depends
+    on no earlier one, a few are worked out as a batch. They get the very numbers that they would have had one by one.
+    """
+
+    def __init__(self, settings: Settings, link: Link) -> None:
+        super().__init__(settings, link)
+        self.estimator: Estimator = (
+            KalmanEstimator(link.fading, settings.pilot_snr_db, settings.csi_delay, settings.pilot_period)
+            if settings.estimator is None
+            else ModelEstimator(link.fading, settings.estimator)
+        )
+        self.is_flat = self.estimator.is_flat
+        self.listens = self.changes_beliefs = self.estimator.listens
+        self._n_ahead = min(_MOST_GAINS // (link.n_subchannels * link.n_users), _MOST_SLOTS)
+        self._observer: Observer | None = None  # where slots are read ahead
+        self._ahead: list[tuple[np.ndarray, Belief]] = []  # the fading's next states and their beliefs, last first
+
+    def begin(self, generators: Sequence[np.random.Generator], observer: Observer | None) -> None:
+        is_memoryless = isinstance(self.estimator, KalmanEstimator) and self.estimator.is_memoryless
+        self._observer = observer if is_memoryless and len(generators) == 1 and self._n_ahead > 1 else None
+        self._ahead = []
+        self.estimator.reset(generators)
+        self.belief = self.estimator.estimate()
+
+    def advance(self) -> None:
+        if self._observer is None:
+            self.link.fading.advance()
+            self.belief = self.estimator.estimate()
+            return
+        self._ahead = ahead = self._ahead or self._read_ahead(self._observer)
+        self.link.fading.state, self.belief = ahead.pop()
+
+    def _read_ahead(self, observer: Observer) -> list[tuple[np.ndarray, Belief]]:
+        assert isinstance(self.estimator, KalmanEstimator)
+        channels, (means, variance, modes, _) = self.estimator.next_slots(self._n_ahead)
+        observations = observer.observe(means, variance, np.zeros((len(means), observer.layout.n_state)))
+        joint = [(mean, modes[1]) for mean in modes[0][::-1, None]] if modes else [None] * len(means)
+        slots = zip(channels[::-1, None], means[::-1, None], joint, observations[::-1, None], strict=True)
+        return [(channel, Belief(mean, variance, own, observation)) for channel, mean, own, observation in slots]
+
+    def tell(self, parts: np.ndarray, decoded: np.ndarray) -> None:
+        self.estimator.tell(parts, decoded)

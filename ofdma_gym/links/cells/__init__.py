@@ -1,0 +1,1 @@
+"""Several cells share the subchannels, and interfere. docs/cells.md describes them."""

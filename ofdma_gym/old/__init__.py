@@ -1,0 +1,1 @@
+"""What keeps the pickles and files of earlier releases opening. Nothing else depends on it."""
