@@ -129,7 +129,7 @@ def _unit(table: Table, role: str, given: Any, name: str, is_doubtful: bool) -> 
     stated = max(sorted(factors.keys() & {*endings, *words_of(re.sub("[µμ]", "u", name))}), key=len, default=None)
     if given is not None and factors[checks.choice(f"{role}_unit", given, choices)] != factors[stated or given]:
         raise ValueError(f"its header says {stated}, but {role}_unit is {given!r}")
-    heading = "_".join(words_of(name)) if table.header else table.titles
+    heading = "_" + name.replace(" ", "_") if table.header else table.titles
     words = re.findall(r"(?:\bin |[(\[_])([^\W\d_]+)", heading.casefold())
     odd = [w for w in words if re.fullmatch(_ODD_UNITS[role], w) or factors.get(w) not in (None, factors[choices[0]])]
     if not (given or stated) and (is_doubtful or odd):

@@ -47,7 +47,7 @@ def long_frame(channel):
 def test_missing_rows_and_masked_cells_are_mended_as_pandas_does(channel):
     mask = np.zeros(channel.shape, bool)
     mask[[2, 3, 5], [0, 0, 1], [1, 1, 2]] = True
-    wide = pd.DataFrame(np.where(mask, np.nan, channel).reshape(6, -1))
+    wide = pd.DataFrame(np.where(mask, np.nan, channel).reshape(6, -1)).astype(object)
     for source in (np.ma.array(channel, mask=mask), long_frame(channel)[~mask.ravel()]):
         with pytest.raises(ValueError, match=r"\b3\b.*trace_missing"):
             read(source)
