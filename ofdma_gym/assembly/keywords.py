@@ -8,7 +8,7 @@ from typing import Any
 from ofdma_gym import checks
 from ofdma_gym.assembly.catalogue import CHOICES, PRESETS, SPELLINGS, Combination, combination, task_class
 from ofdma_gym.simulation.part import Part
-from ofdma_gym.simulation.settings import SHARED_KEYWORDS, Settings, checked, is_same_value
+from ofdma_gym.simulation.settings import SHARED_KEYWORDS, Settings, checked, is_same_value, with_own_arrays
 from ofdma_gym.simulation.world import World
 
 _ONCE_SHARED = ("epsilon",)  # any task takes these, so that programs which pass them go on running
@@ -55,6 +55,7 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
     The keyword `preset` names the ID whose keywords are among those given. One of the ID's that the chosen parts have
     no use for is left out, so that an ID can be given another link, CSI or task. One of the user's is an error.
     """
+    given = {name: with_own_arrays(value) for name, value in given.items()}
     keywords = {name: checked(name, value) for name, value in given.items() if name != "preset"}
     preset = PRESETS[checks.choice("preset", given["preset"], PRESETS)].keywords if "preset" in given else {}
     asked = {name for name in keywords if name not in preset or not is_same_value(given[name], preset[name])}
@@ -81,7 +82,7 @@ def read_settings(given: Mapping[str, Any]) -> Settings:
         own.append(part.Keywords(**{name: keywords.pop(name) for name in names if name in keywords}))
     for name in filter(asked.__contains__, keywords):
         _handle_foreign(name, keywords[name], chosen.name, known)
-    return Settings(**shared, link_keywords=own[0], csi_keywords=own[1], task_keywords=own[2], given=dict(given))
+    return Settings(**shared, link_keywords=own[0], csi_keywords=own[1], task_keywords=own[2], given=given)
 
 
 def _handle_foreign(name: str, value: Any, task: str, known: list[str]) -> None:

@@ -58,18 +58,16 @@ def make_utility(settings: Settings) -> utilities.Utility:
 
 def make_source(settings: Settings, n_mcs: int) -> Source | None:
     """The user's trace or channel model, if there is one."""
+    options = {name: getattr(settings, f"trace_{name}") for name in ("key", "axes", "values", "columns", "missing")}
     if settings.trace is None:
-        for name in ("trace_key", "trace_axes", "trace_values", "trace_columns"):
-            if getattr(settings, name) is not None:
-                raise ValueError(f"{name} is set, but there is no trace")
+        if stray := [name for name, value in options.items() if value is not None]:
+            raise ValueError(f"trace_{stray[0]} is set, but there is no trace")
         shape = settings.n_subchannels, settings.n_users
         check_options(*shape, n_mcs)
         return None if settings.channel is None else ModelSource(settings.channel, shape)
     if settings.channel is not None:
         raise ValueError("give a trace or a channel, not both")
-    trace = open_trace(
-        settings.trace, settings.trace_key, settings.trace_axes, settings.trace_values, settings.trace_columns
-    )
+    trace = open_trace(settings.trace, **options)
     check_options(*trace.shape[1:], n_mcs)
     return TraceSource(trace, settings.trace_span or "train", settings.trace_split)
 

@@ -51,8 +51,8 @@ class TraceSource:
         self._rms = self._training_rms()
 
     @property
-    def trace(self) -> Trace:
-        return self._trace
+    def user_axes(self) -> tuple[int, ...]:
+        return self._trace.user_axes
 
     def _training_rms(self) -> float:
         cells = self.shape[0] * self.shape[1]

@@ -1,12 +1,12 @@
 """The base class of links: what may be sent, and what it delivers."""
 
 import abc
-import os
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ofdma_gym.files.text import name_of
 from ofdma_gym.kernels.model import Model
 from ofdma_gym.radio.estimators import Belief
 from ofdma_gym.radio.fading import Fading
@@ -115,7 +115,7 @@ class Link(Part, abc.ABC):
         return 1 if is_flat else self.n_subchannels
 
     def traces(self) -> list[dict[str, Any]]:
-        return [{"file": os.path.basename(self.settings.trace), **one} for one in self.fading.traces()]
+        return [{"file": name_of(self.settings.trace), **one} for one in self.fading.traces()]
 
     def extra_info(self) -> dict[str, Callable[[Played], np.ndarray]]:
         return {

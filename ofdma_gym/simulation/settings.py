@@ -1,5 +1,6 @@
 """The keywords that all environments share. docs/environments.md and docs/channels.md say more of each."""
 
+import copy
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -62,11 +63,12 @@ class Settings:
     pilot_period: Annotated[int, "slots between pilots."] = 1
     estimator: Annotated[Any, "one of your own: `estimator(rng, h)` returns a `RicianBelief`."] = None
 
-    trace: Annotated[Any, "a file of measured gains, (slots, subchannels, users). It sets N and K."] = None
+    trace: Annotated[Any, "a file, array or DataFrame of gains, (slots, subchannels, users). It sets N and K."] = None
     trace_key: Annotated[Any, "which of the file's arrays or columns to read."] = None
     trace_axes: Annotated[Any, 'the order of its axes, such as "users,subchannels,slots".'] = None
     trace_values: Annotated[Any, 'what its real numbers are: "power", "db" or "complex" amplitudes.'] = None
     trace_columns: Annotated[Any, 'the names of a table\'s index columns, such as "slot=tti,user=IMSI".'] = None
+    trace_missing: Annotated[Any, '"drop" leaves out each slot with a missing cell, and "hold" fills it.'] = None
     trace_span: Annotated[str | None, '"train", "test" or "all". An env plays the first, and scoring the second.'] = (
         None
     )
@@ -88,14 +90,31 @@ class Settings:
         return self is other or is_same_value(self.as_keywords(), other.as_keywords())
 
 
+def _is_array(value: Any) -> bool:
+    return hasattr(value, "__array__") and not isinstance(value, np.generic)
+
+
+def with_own_arrays(value: Any) -> Any:
+    """With a copy of each array in it. A trace is read again for scoring, and must not have changed by then."""
+    if type(value) is dict:
+        return {key: with_own_arrays(one) for key, one in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(with_own_arrays, value))
+    return copy.deepcopy(value) if _is_array(value) else value
+
+
 def is_same_value(one: Any, other: Any) -> bool:
     """Equality that also takes arrays, at any depth. True is not the same as 1."""
     if one is other:
         return True
     if isinstance(one, Mapping) and isinstance(other, Mapping):
         return one.keys() == other.keys() and all(is_same_value(one[key], other[key]) for key in one)
-    if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
-        return np.array_equal(one, other)
+    if hasattr(one, "iloc") or hasattr(other, "iloc"):  # a DataFrame
+        return type(one) is type(other) and one.equals(other) and one.index.names == other.index.names
+    if _is_array(one) or _is_array(other):
+        may_have_nan = all(_is_array(each) and np.asarray(each).dtype.kind in "fc" for each in (one, other))
+        is_equal = np.array_equal(one, other, equal_nan=may_have_nan)
+        return is_equal and np.array_equal(np.ma.getmask(one), np.ma.getmask(other))
     if isinstance(one, list | tuple) and isinstance(other, list | tuple):
         return len(one) == len(other) and all(map(is_same_value, one, other))
     return isinstance(one, bool) == isinstance(other, bool) and bool(one == other)

@@ -1,6 +1,7 @@
 """The paper's link in several cells. To the rest of the code, C cells of N subchannels look like C × N."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -20,6 +21,7 @@ from ofdma_gym.links.paper.credit import worth_to_task
 from ofdma_gym.links.paper.link import PaperLink
 from ofdma_gym.radio.estimators import Belief
 from ofdma_gym.radio.fading import Fading
+from ofdma_gym.radio.sources import TraceSource
 from ofdma_gym.simulation.observations import Axes, Layout
 from ofdma_gym.simulation.part import Implied, Preset, Scene
 from ofdma_gym.simulation.played import Credit, Played
@@ -77,12 +79,8 @@ class CellsLink(PaperLink):
         links = dataclasses.replace(settings, n_users=n_cells * settings.n_users * n_cells)
         source = building.make_source(links, 1)
         n_subchannels, n_links = source.shape if source else (settings.n_subchannels, links.n_users)
-        n_users, rest = divmod(n_links, n_cells**2)
-        if rest:
-            raise ValueError(
-                f"the trace has {n_links} users, and with n_cells={n_cells} it needs cells × users × cells: the gain "
-                "to each user from each base station, as in trace_axes='slots,subchannels,users,users,users'"
-            )
+        _check_axes(source.user_axes if isinstance(source, TraceSource) else (n_links,), n_cells)
+        n_users = n_links // n_cells**2
         if n_cells * n_subchannels > MAX_SUBCHANNELS:
             raise ValueError(f"cells × subchannels is past the limit of {MAX_SUBCHANNELS:,}")
         check_options(n_subchannels, n_links, len(mcs))
@@ -91,6 +89,10 @@ class CellsLink(PaperLink):
         fading = building.make_fading(links, source, _hexagons(settings))
         belief = RicianBelief(np.zeros((n_cells * n_subchannels, n_users)), np.ones((1, 1)))
         return cls(settings, fading, Slot(belief, n_subchannels * 10 ** (settings.snr_db / 10), mcs, utility))
+
+    def traces(self) -> list[dict[str, Any]]:
+        split = "{1} cells × {2} users × {3} base stations".format(*self._links_shape)
+        return [one | {"how": f"{one['how']}, with its users as {split}"} for one in super().traces()]
 
     def actions(self, layout: Layout, mode: str) -> CellActions:
         return CellActions(layout, mode)
@@ -164,6 +166,19 @@ class CellsLink(PaperLink):
 
     def describe(self, scene: Scene, index: int) -> list[str]:
         return strip.as_lines(strip.powers_in(scene.frame, self.n_cells))
+
+
+def _check_axes(axes: tuple[int, ...], n_cells: int) -> None:
+    """A trace's users are cells × users × cells. One stored axis may be split into those, but none is regrouped."""
+    ends_with_cells = [n_cells in np.cumprod(order) for order in (axes, axes[::-1])]
+    fits = all(ends_with_cells) if len(axes) > 2 else any(ends_with_cells) or math.prod(axes) in axes
+    if not fits or math.prod(axes) % n_cells**2:
+        raise ValueError(
+            f"the trace has {' × '.join(map(str, axes))} users, and with n_cells={n_cells} it needs cells × users × "
+            "cells: each user's gain from each base station, as in trace_axes='slots,subchannels,users,users,users'"
+            + f". Set n_cells to {axes[0]}"
+            * (len(axes) > 1 and axes[0] == axes[-1])
+        )
 
 
 def _hexagons(settings: Settings) -> Hexagons | None:

@@ -1,5 +1,8 @@
+import pickle
+
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
 from ofdma_agents import evaluate
@@ -74,3 +77,57 @@ def test_measured_traces_score_the_same_in_every_format(data_dir, tmp_path, name
     np.save(tmp_path / "power.npy", np.abs(channel) ** 2)
     as_power = evaluate(agents="dsra", slots=100, trace=str(tmp_path / "power.npy"), trace_values="power")
     assert as_power.perfect_csi_bound == pytest.approx(reports[0].perfect_csi_bound, rel=1e-6)
+
+
+def gappy_channel():
+    channel = np.random.default_rng(0).normal(size=(30, 4, 4)).view(complex)
+    channel[3, 1, 0] = np.nan
+    return channel
+
+
+def as_frame(channel):
+    index = pd.MultiIndex.from_product(map(range, channel.shape), names=["slot", "rb", "ue"])
+    return pd.DataFrame({"h": channel.ravel()}, index)
+
+
+@pytest.mark.parametrize(("form", "name"), [(np.array, "array"), (as_frame, "DataFrame")])
+def test_a_trace_in_memory_scores_and_pickles_as_its_file_does(tmp_path, form, name):
+    np.save(tmp_path / "h.npy", gappy_channel())
+    keywords = {"task": "budget", "horizon": 4, "trace_missing": "hold", "trace_span": "test"}
+    expected = evaluate("OFDMA-SRA-v0", "random", slots=8, trace=tmp_path / "h.npy", **keywords)
+    env = gym.make("OFDMA-SRA-v0", trace=(own := form(gappy_channel())), **keywords)
+    own[:] = 1
+    for one in (env, pickle.loads(pickle.dumps(env))):
+        report = evaluate(one, "random", slots=8)
+        assert (report.bound, report.agents["random"].utility) == (expected.bound, expected.agents["random"].utility)
+        assert report.traces[0]["file"] == name
+    simulation = env.unwrapped._simulation
+    world = simulation.upcoming
+    env.unwrapped.configure(trace=form(gappy_channel()))
+    assert simulation.upcoming is world
+    env.unwrapped.configure(trace=form(gappy_channel()[::-1]))
+    assert simulation.upcoming is not world
+
+
+def test_the_bounds_of_two_packet_arrays_are_kept_apart(tmp_path):
+    def bound(trace):
+        return evaluate("OFDMA-SRA-Traffic-v0", "edf", slots=10, horizon=10, traffic=trace).bound
+
+    packets = np.column_stack([np.arange(200) / 997, np.full(200, 100)])
+    np.savetxt(tmp_path / "p.txt", packets)
+    assert (
+        bound(packets)
+        == bound({"trace": pd.DataFrame(packets, columns=["time", "bytes"])})
+        == bound(tmp_path / "p.txt")
+    )
+    assert bound(packets * [1, 2]) > 1.5 * bound(packets)
+
+
+@pytest.mark.parametrize("users", [(6, 1, 6), (6, 6), (2, 9, 2), (3, 2, 6)])
+def test_the_axes_of_a_trace_of_cells_are_never_regrouped(users):
+    keywords = {"trace": np.ones((9, 4, *users), complex), "trace_axes": "slots,subchannels" + ",users" * len(users)}
+    with pytest.raises(ValueError, match="n_cells=3 it needs") as caught:
+        gym.make("OFDMA-SRA-Cells-v0", **keywords)
+    if users[0] == users[-1]:
+        env = gym.make("OFDMA-SRA-Cells-v0", n_cells=int(str(caught.value).split()[-1]), **keywords)
+        assert f"{users[0]} cells × {36 // users[0] ** 2} users" in env.unwrapped._simulation.traces()[0]["how"]
