@@ -1,6 +1,7 @@
 """Bring the manual up to date with what it quotes.
 
 python docs/publish.py results FOLDER   a finished benchmark: the leaderboard, the pages' tables, the shipped policies
+python docs/publish.py tables           the pages' tables
 python docs/publish.py tutorial         the tutorial's notebook and pictures
 """
 
@@ -20,28 +21,47 @@ from ofdma_agents.storage.runs import POLICY_FILE, RUN_FILE, read_run
 from ofdma_experiments.benchmark.jobs import plan_jobs
 from ofdma_experiments.benchmark.leaderboard import overview, share_name
 from ofdma_experiments.benchmark.summary import Row, interval_of
+from ofdma_experiments.catalogue import list_ids
 from ofdma_experiments.tables import markdown_table
 from ofdma_experiments.training.plan import plan_run
 from ofdma_gym import ENV_IDS
+from ofdma_gym.assembly.catalogue import CHOICES, summary_of
+from ofdma_gym.assembly.keywords import keywords_of
 
 DOCS = Path(__file__).parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 _LEADERBOARD_FILES = ("leaderboard.md", "results.json", "results.csv", "regret.png", "learning_curves.png")
-_TABLE = re.compile(r"(<!-- (overview|rows): (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
+_TABLE = re.compile(r"(<!-- (overview|rows|ids|parts): (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 _BLOCK = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
 
 
 def with_current_tables(page: str) -> str:
-    """Fill each `<!-- overview: IDs -->` or `<!-- rows: ID -->`, up to its `<!-- end -->`, from the leaderboard."""
+    """Fill each `<!-- kind: IDs -->`, up to its `<!-- end -->`, from the leaderboard or from the parts themselves."""
     rows = json.loads((DOCS / "leaderboard" / "results.json").read_text(encoding="utf-8"))["rows"]
     tasks = {task: list(group) for task, group in itertools.groupby(rows, key=lambda row: row["task"])}
 
     def filled(match: re.Match[str]) -> str:
         opening, kind, names, closing = match.groups()
-        chosen = {name: tasks[name] for name in (ENV_IDS if names == "all" else names.split())}
+        if kind in ("ids", "parts"):
+            return f"{opening}\n{_ids() if kind == 'ids' else _parts()}\n\n{closing}"
+        chosen = {name: tasks[name] for name in (filter(tasks.get, ENV_IDS) if names == "all" else names.split())}
         return f"{opening}\n{overview(chosen)[0] if kind == 'overview' else _brief(tasks[names])}\n\n{closing}"
 
     return _TABLE.sub(filled, page)
+
+
+def _ids() -> str:
+    names = "id", "link", "cells", "csi", "kind", "is"
+    rows = [[str(one[name]) for name in names] for one in list_ids()]
+    return markdown_table(["ID", "link", "cells", "CSI", "task", "about"], rows)
+
+
+def _parts() -> str:
+    rows = [
+        [f"`{choice}`", summary_of(part), " ".join(f"`{one}`" for one in keywords_of(part))]
+        for choice, part in CHOICES.items()
+    ]
+    return "\n".join(f"| {' | '.join(row)} |" for row in [["Choice", "What it is", "Its keywords"], ["---"] * 3, *rows])
 
 
 def _brief(rows: list[Row]) -> str:
@@ -57,11 +77,15 @@ def _brief(rows: list[Row]) -> str:
     return markdown_table([rows[0]["task"], "calls", "of the bound", f"lead over {rows[0]['best_classic']}"], body)
 
 
+def publish_tables() -> None:
+    for page in PAGES:
+        page.write_text(with_current_tables(page.read_text(encoding="utf-8")), encoding="utf-8")
+
+
 def publish_results(folder: Path) -> None:
     for name in _LEADERBOARD_FILES:
         shutil.copy(folder / name, DOCS / "leaderboard")
-    for page in PAGES:
-        page.write_text(with_current_tables(page.read_text(encoding="utf-8")), encoding="utf-8")
+    publish_tables()
     protocol: dict[str, Any] = dict.fromkeys(["seeds", "slots", "steps"])
     for job in plan_jobs([], [], [], trace_keywords={}, train=True, trust_zip=False, **protocol):
         if job.run and job.run == plan_run(job.run.env_id, {}):  # seed 0 of the ID's default learner
@@ -99,6 +123,8 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["results", folder]:
             publish_results(Path(folder))
+        case ["tables"]:
+            publish_tables()
         case ["tutorial"]:
             publish_tutorial()
         case _:

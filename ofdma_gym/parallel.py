@@ -3,10 +3,7 @@
 import importlib.util
 from typing import Any
 
-import gymnasium as gym
-
-from ofdma_gym import checks
-from ofdma_gym.registry import ENV_IDS
+from ofdma_gym.registry import known_id
 
 
 def parallel_env(env_id: str = "OFDMA-SRA-Cells-v0", *, rewards: str = "team", **keywords: Any) -> Any:
@@ -24,7 +21,4 @@ def parallel_env(env_id: str = "OFDMA-SRA-Cells-v0", *, rewards: str = "team", *
         raise ImportError('parallel_env needs pettingzoo: in the project\'s folder, run pip install ".[multiagent]"')
     from ofdma_gym.envs.per_cell import CellsParallelEnv
 
-    env_id = env_id.removeprefix("ofdma_gym:")
-    return CellsParallelEnv(
-        env_id if env_id in gym.registry else checks.choice("ID", env_id, ENV_IDS), rewards, **keywords
-    )
+    return CellsParallelEnv(known_id(env_id), rewards, **keywords)

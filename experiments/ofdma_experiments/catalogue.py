@@ -11,7 +11,7 @@ from ofdma_agents import AGENT_NAMES
 from ofdma_agents.base.envs import simulation_of
 from ofdma_agents.tasks.catalogue import scoring_of
 from ofdma_gym import ENV_IDS
-from ofdma_gym.assembly.catalogue import PRESETS
+from ofdma_gym.assembly.catalogue import PRESETS, SPELLINGS
 
 _UNKNOWN = {"knows": "not stated", "calls": "not stated"}
 
@@ -29,9 +29,12 @@ def about_agent(name: str) -> dict[str, str]:
 def list_ids() -> list[dict[str, Any]]:
     rows = []
     for env_id in ENV_IDS:
-        layout = simulation_of(gym.make(env_id, disable_env_checker=True)).layout
+        simulation = simulation_of(gym.make(env_id, disable_env_checker=True))
+        settings, layout = simulation.settings, simulation.layout
+        kind = "slot" if settings.task in SPELLINGS else settings.task
+        parts = {"link": settings.link, "cells": settings.n_cells, "csi": settings.csi, "kind": kind}
         sizes = {"subchannels": layout.n_subchannels, "users": layout.n_users}
-        rows.append({"id": env_id, "task": layout.task, **sizes, "is": PRESETS[env_id].about})
+        rows.append({"id": env_id, "task": layout.task, **parts, **sizes, "is": PRESETS[env_id].about})
     return rows
 
 

@@ -30,7 +30,7 @@ PRESETS = {env_id: preset for part in _WITH_IDS for env_id, preset in part.prese
 
 # Each part that a keyword names, by how it is written.
 CHOICES: dict[str, type[Part]] = {
-    f"{keyword}={name!r}": part
+    f'{keyword}="{name}"': part
     for keyword, parts in (("link", LINKS), ("csi", CSIS), ("task", TASKS))
     for name, part in parts.items()
 }

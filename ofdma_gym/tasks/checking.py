@@ -63,6 +63,7 @@ def check_task(task: type | str, env_id: str = "OFDMA-SRA-Small-v0", **keywords:
     )
 
     if env.unwrapped.simulation.task.scoring is not None:
+        # Scoring is built on this package, so it is looked up only for a task that has imported it already.
         imported("scoring", "ofdma_agents:evaluate")(env_id, slots=3 * env.unwrapped.horizon, task=name, **keywords)
 
 

@@ -1,5 +1,7 @@
 """A task or an estimator of a user's own. The manual's example runs in test_docs.py."""
 
+import dataclasses
+import sys
 from pathlib import Path
 
 import gymnasium as gym
@@ -7,7 +9,9 @@ import numpy as np
 import pytest
 
 from ofdma_agents import RecordRegret, evaluate
+from ofdma_agents.storage.runs import read_run, write_run
 from ofdma_gym import RicianBelief
+from ofdma_gym.tasks import check_task
 
 SMALL = "OFDMA-SRA-Small-v0"
 SOURCE = """
@@ -99,3 +103,93 @@ def test_an_estimator_is_told_what_was_played_and_then_nothing_bounds_it():
     env.step(np.repeat([0, 1, 1], 6))
     assert env.unwrapped.slot.belief.mean_gain[0, 0] == pytest.approx(1 / 7)
     assert evaluate(env, "dsra", slots=2).bound is None
+
+
+FAULTS = """
+import itertools
+import numpy as np
+from ofdma_agents import Scoring
+from lottery import Lottery
+
+class Unseeded(Lottery):
+    def reset(self):
+        self.ticket = np.random.default_rng().random(self.n_envs)
+
+class Mixed(Lottery):
+    def state(self):
+        return {"ticket": self.ticket * 0 + self.ticket.mean()}
+
+class Unpicklable(Lottery):
+    def reset(self):
+        super().reset()
+        self.hook = lambda: None
+
+class Overfull(Lottery):
+    def gauges(self, index):
+        return {"tank": 2.0}
+
+class Rewriting(Lottery):
+    def reset(self):
+        super().reset()
+        self.script = self.ticket
+
+class Boastful(Lottery):
+    class scoring(Scoring):
+        def bound(self, slots, n_slots, index, script):
+            return 1.0
+"""
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("Unseeded", "one seed in two ways"),
+        ("Mixed", "depends on the others"),
+        ("Unpicklable", "cannot be pickled"),
+        ("Overfull", "gauge"),
+        ("Rewriting", "changed its script"),
+        ("Boastful", "passed its bound"),
+    ],
+)
+def test_check_task_names_each_fault(task, name, cause):
+    check_task(task, horizon=5)
+    Path("faults.py").write_text(FAULTS)
+    with pytest.raises(ValueError, match=cause):
+        check_task(f"faults:{name}", horizon=5)
+
+
+@pytest.fixture
+def freshness(cli):
+    """The manual's example."""
+    page = (Path(__file__).parents[2] / "docs/own-task.md").read_text()
+    Path("aoi.py").write_text(page.split('"""')[1])
+    sys.modules.pop("aoi", None)
+    gym.registry.pop("Freshness-v0", None)
+    yield "aoi:Freshness-v0"
+    del sys.modules["aoi"], gym.registry["Freshness-v0"]
+
+
+@pytest.mark.parametrize("keywords", [{}, {"csi": "acks", "speed_kmh": 5}, {"n_cells": 3, "n_subchannels": 2}])
+def test_a_task_brings_its_bound_baselines_and_metrics_to_any_link_and_csi(freshness, keywords):
+    report = evaluate(freshness, slots=12, horizon=12, size=12, **keywords)
+    own, greedy = report.agents["oldest-first"], report.agents["dsra"]
+    assert report.bound >= own.utility > report.agents["random"].utility and own.regret >= 0
+    assert own.figures["peak_age"] < greedy.figures["peak_age"]
+
+
+def test_the_bound_on_the_age_is_close_where_one_user_is_served_in_full(freshness):
+    keywords = {"n_users": 1, "n_subchannels": 1, "snr_db": 100, "pilot_snr_db": None, "horizon": 11}
+    report = evaluate(freshness, "oldest-first", slots=11, size=4 * 16 - 1e-3, **keywords)  # an update every 4 slots
+    assert report.agents["oldest-first"].utility == pytest.approx(-18 / 11)
+    assert -18 / 11 < report.bound < -13 / 11
+
+
+def test_the_command_line_takes_an_id_of_ones_own_and_resumes_it_only_by_consent(freshness, cli):
+    status, _, error = cli("train", freshness, "--set", "size=9", "--steps", 8, "--hyper", "n_steps=8", "--out", "run")
+    assert status == 0, error
+    assert (
+        cli("evaluate", freshness, "--set", "size=9", "--agent", "run", "--agent", "oldest-first", "--slots", 5)[0] == 0
+    )
+    write_run(Path("run"), dataclasses.replace(read_run(Path("run")), cpu_seconds=None))
+    assert "would import aoi:Freshness-v0" in cli("train", "--resume", "--out", "run")[2]
+    assert "Did you mean 'Freshness-v0'" in cli("evaluate", "aoi:Fresh-v0")[2]

@@ -7,9 +7,9 @@ from typing import Any
 
 import gymnasium as gym
 
-from ofdma_gym import ENV_IDS, checks
 from ofdma_gym.envs import OFDMAEnv
 from ofdma_gym.envs.viewer import Viewer
+from ofdma_gym.registry import known_id as known_id
 from ofdma_gym.simulation.loop import Simulation
 
 # These change no seed, observation or action. They are known by name, since one of them needs Stable-Baselines3.
@@ -26,11 +26,6 @@ _PASSIVE_WRAPPERS = {
     "stable_baselines3": ("Monitor",),
     "ofdma_agents": ("RecordRegret",),
 }
-
-
-def known_id(env_id: str) -> str:
-    env_id = env_id.removeprefix("ofdma_gym:")
-    return env_id if env_id in gym.registry else checks.choice("environment ID", env_id, ENV_IDS)
 
 
 def scoring_env(env_id: str, keywords: Mapping[str, Any]) -> gym.Env:

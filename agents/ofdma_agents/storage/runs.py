@@ -63,9 +63,11 @@ def foreign_references(*values: object) -> set[str]:
 
 
 def _references_in(value: object) -> Iterator[str]:
-    """All text of the form module:name, at any depth."""
-    if isinstance(value, str) and all(part.isidentifier() for part in value.replace(":", ".", 1).split(".")):
-        yield from [value] if ":" in value else []
+    """All text of the form module:name or module:ID, at any depth."""
+    if isinstance(value, str):
+        module, _, name = value.partition(":")
+        is_name = name[:1].isidentifier() or name[:1].isalnum()  # unlike a path on a Windows drive
+        yield from [value] if is_name and all(part.isidentifier() for part in module.split(".")) else []
     elif isinstance(value, dict | list):
         for part in value.values() if isinstance(value, dict) else value:
             yield from _references_in(part)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ofdma_agents import AGENT_NAMES
-from ofdma_agents.base.envs import known_id, scoring_env
+from ofdma_agents.base.envs import scoring_env
 from ofdma_agents.base.shipped import SHIPPED
 from ofdma_agents.making.names import standard_agents
 from ofdma_agents.scoring.stage import MAX_SLOTS
@@ -20,6 +20,7 @@ from ofdma_experiments.benchmark.sources import local_sources
 from ofdma_experiments.tasks import Recipes, recipes_for
 from ofdma_experiments.training.plan import plan_run
 from ofdma_gym import ENV_IDS, checks
+from ofdma_gym.registry import stored_id
 
 PROTOCOL = {"evaluation_seed": 0, "training_seeds": 3}  # the rest is in each task's file
 _TRACE_ID = "OFDMA-SRA-v0"
@@ -94,7 +95,7 @@ def plan_jobs(
     for name in own_agents:
         if ":" not in name and not Path(name).exists():
             checks.choice("agent or run folder", name, AGENT_NAMES)
-    tasks = [Task(env_id, env_id, {}) for env_id in dict.fromkeys(map(known_id, ids or ENV_IDS))]
+    tasks = [Task(env_id, env_id, {}) for env_id in dict.fromkeys(map(stored_id, ids or ENV_IDS))]
     if trace_keywords:
         tasks.append(Task(f"{_TRACE_ID} on {Path(trace_keywords['trace']).name}", _TRACE_ID, trace_keywords))
 

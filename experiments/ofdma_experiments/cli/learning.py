@@ -10,7 +10,7 @@ import gymnasium as gym
 import typer
 
 import ofdma_agents
-from ofdma_agents.base.envs import known_id, scoring_env, simulation_of
+from ofdma_agents.base.envs import scoring_env, simulation_of
 from ofdma_agents.base.extras import require, require_training
 from ofdma_agents.making.names import standard_agents
 from ofdma_agents.scoring.scores import printable
@@ -22,6 +22,7 @@ from ofdma_experiments.cli.options import DEFAULT_ID, progress_bar
 from ofdma_experiments.training.folders import check_free, run_to_resume
 from ofdma_experiments.training.plan import algorithm_name, as_options, plan_run
 from ofdma_gym import checks
+from ofdma_gym.registry import stored_id
 from ofdma_gym.simulation.loop import Simulation
 
 _FEW_SUBCHANNELS = 8  # up to here, one MLP for the whole slot can learn
@@ -127,14 +128,14 @@ def train(
     require_training("training")
     if tensorboard:
         require("--tensorboard", "train", "tensorboard")
-    keywords, overrides = options.env_keywords(config, sets, trace), options.pairs("--hyper", hyper)
+    keywords, overrides = options.env_keywords(env_id, config, sets, trace), options.pairs("--hyper", hyper)
     if resume:
         if out is None or overwrite:
             raise ValueError(
                 "--resume needs --out, the folder of the run to continue, and does not go with --overwrite"
             )
         asked = {
-            "env_id": env_id and known_id(env_id),
+            "env_id": env_id and stored_id(env_id),
             "algorithm": algo and algorithm_name(algo),
             "policy": policy,
             "steps": steps,
@@ -144,7 +145,9 @@ def train(
     else:
         run = plan_run(env_id or DEFAULT_ID, keywords, algo, policy, seed or 0, steps, overrides, through)
     if out is None or run.cpu_seconds is None:
-        name = "-".join(filter(None, [run.env_id, through, run.policy, run.algorithm, f"seed{run.seed}"]))
+        name = "-".join(
+            filter(None, [run.env_id.rpartition(":")[2], through, run.policy, run.algorithm, f"seed{run.seed}"])
+        )
         out = _train(run, out or name, overwrite, resume, tensorboard)
     scoring = ["ofdma-gym", "evaluate", run.env_id, "--agent", str(out.absolute()), *as_options("--set", run.keywords)]
     scoring += ["--trust-zip"] if foreign_references(run.algorithm, run.policy, run.hyperparameters) else []
@@ -190,7 +193,7 @@ def benchmark(
         ids or [],
         agent or [],
         only or [],
-        trace_keywords=options.env_keywords(None, sets, trace),
+        trace_keywords=options.env_keywords(None, None, sets, trace),
         train=train,
         seeds=seeds,
         slots=slots,

@@ -34,7 +34,7 @@ def evaluate(
 
     Example: ofdma-gym evaluate --agent dsra --agent equal-power --set snr_db=0 --slots 500
     """
-    keywords = options.env_keywords(config, sets, trace)
+    keywords = options.env_keywords(env_id, config, sets, trace)
     with options.output_to_stderr(), progress_bar("scoring", quiet_seconds=10) as progress:
         report = ofdma_agents.evaluate(
             env_id,
@@ -66,7 +66,7 @@ def render(
     """
     from ofdma_experiments.animation import write_gif
 
-    keywords = options.env_keywords(config, sets, trace)
+    keywords = options.env_keywords(env_id, config, sets, trace)
     with progress_bar("drawing") as progress:
         write_gif(env_id, keywords, agent, out, slots=slots, seed=seed, trust_zip=trust_zip, progress=progress)
     print(printable(f"Wrote {out}"))

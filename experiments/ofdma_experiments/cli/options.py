@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
+import gymnasium as gym
 import typer
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
@@ -17,10 +18,11 @@ from rich.progress import Progress, TimeElapsedColumn
 from ofdma_gym import checks
 from ofdma_gym.assembly.keywords import KEYWORDS, task_keywords
 from ofdma_gym.files.scenarios import read_scenario, with_paths
+from ofdma_gym.registry import known_id
 
 DEFAULT_ID = "OFDMA-SRA-v0"
 
-EnvId = Annotated[str, typer.Argument(metavar="[ID]", help="The environment.")]
+EnvId = Annotated[str, typer.Argument(metavar="[ID]", help="The environment, or module:ID for one of your own.")]
 Sets = Annotated[
     list[str] | None,
     typer.Option(
@@ -74,14 +76,15 @@ def _number_or_word(text: str) -> Any:
     return _WORDS.get(text.lower(), text)
 
 
-def env_keywords(config: Path | None, sets: list[str] | None, trace: Path | None) -> dict[str, Any]:
+def env_keywords(env_id: str | None, config: Path | None, sets: list[str] | None, trace: Path | None) -> dict[str, Any]:
     """Files are named in full, so that a stored run finds them from any folder."""
+    task = gym.spec(known_id(env_id or DEFAULT_ID)).kwargs.get("task", "slot")
     keywords = (
-        (read_scenario(config, KEYWORDS, task_keywords) if config else {})
+        (read_scenario(config, [*KEYWORDS, *task_keywords(task)], task_keywords) if config else {})
         | pairs("--set", sets)
         | ({"trace": str(trace)} if trace else {})
     )
-    known = dict.fromkeys([*KEYWORDS, *task_keywords(keywords.get("task", "slot"))])
+    known = dict.fromkeys([*KEYWORDS, *task_keywords(keywords.get("task", task))])
     for name in keywords:
         checks.choice("keyword", name, known)
     return with_paths(keywords, lambda name: str(Path(name).absolute()) if Path(name).exists() else name)

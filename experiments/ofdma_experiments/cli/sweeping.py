@@ -43,7 +43,9 @@ def sweep(
     keyword, values = swept_values(over)
     if keyword in options.pairs("--set", sets):
         raise ValueError(f"{keyword} is given both to --over and to --set")
-    points = [options.env_keywords(config, [*(sets or ()), f"{keyword}={json.dumps(one)}"], trace) for one in values]
+    points = [
+        options.env_keywords(env_id, config, [*(sets or ()), f"{keyword}={json.dumps(one)}"], trace) for one in values
+    ]
     plan = Sweep(env_id, keyword, values, points, agent or None, figure or [], log)
     with options.output_to_stderr(), options.progress_bar("sweeping") as progress:
         write_sweep(plan, out, progress, slots=slots, seed=seed, threads=threads, trust_zip=trust_zip)

@@ -13,6 +13,7 @@ import gymnasium as gym
 
 from ofdma_gym import ENV_IDS, checks
 from ofdma_gym.assembly.keywords import combination_in
+from ofdma_gym.registry import known_id
 
 _DEFAULTS = Path(__file__).parent.parent / "training" / "defaults.toml"
 
@@ -46,6 +47,7 @@ class Recipes:
 
 def recipes_for(env_id: str, keywords: Mapping[str, Any] | None = None) -> Recipes:
     """`keywords` may give the ID another link, CSI or task."""
+    env_id = known_id(env_id)
     return Recipes(env_id, combination_in({**gym.spec(env_id).kwargs, **(keywords or {})}).name)
 
 

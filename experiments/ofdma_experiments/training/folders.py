@@ -75,7 +75,7 @@ def run_to_resume(folder: Path, asked: dict[str, object]) -> Run:
 
 def _require_consent(folder: Path, run: Run, asked: dict[str, object]) -> None:
     """Training imports every module that a run names, so the user must name again those that are not ours."""
-    named = foreign_references(run.algorithm, run.policy, run.keywords, run.hyperparameters)
+    named = foreign_references(run.env_id, run.algorithm, run.policy, run.keywords, run.hyperparameters)
     if unnamed := sorted(named - foreign_references(asked)):
         raise ValueError(
             f"resuming {folder} would import {', '.join(unnamed)}, which runs its code. If you trust it, repeat the "

@@ -6,11 +6,11 @@ import platform
 import shlex
 from typing import Any
 
-from ofdma_agents.base.envs import known_id
 from ofdma_agents.base.seeds import MAX_SEED
 from ofdma_agents.storage.runs import OWN_POLICIES, Run
 from ofdma_experiments.tasks import Recipes, recipes_for
 from ofdma_gym import checks
+from ofdma_gym.registry import stored_id
 
 _COUNTS = ("n_steps", "batch_size", "n_epochs", "buffer_size", "episode_slots")
 _RATES = ("learning_rate", "gamma", "gae_lambda", "vf_coef", "max_grad_norm", "action_noise", "clip_range", "tau")
@@ -29,7 +29,7 @@ def plan_run(
     through: str | None = None,
 ) -> Run:
     """The tuned settings for this ID, with `overrides` on top. What is left as None is the task's own choice."""
-    env_id = known_id(env_id)
+    env_id = stored_id(env_id)
     if keywords.get("trace_span") not in (None, "train"):
         raise ValueError(
             "training uses the trace's training span, so that scores are on unseen slots: leave trace_span out"
