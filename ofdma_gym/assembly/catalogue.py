@@ -7,6 +7,7 @@ from ofdma_gym.csi.acks.csi import Acks
 from ofdma_gym.csi.pilots import Pilots
 from ofdma_gym.importing import imported
 from ofdma_gym.links.cells.link import CellsLink
+from ofdma_gym.links.nr.link import NRLink
 from ofdma_gym.links.paper.link import PaperLink
 from ofdma_gym.simulation.csi import CSI
 from ofdma_gym.simulation.link import Link
@@ -17,7 +18,7 @@ from ofdma_gym.tasks.fair import FairTask
 from ofdma_gym.tasks.slot import SlotTask
 from ofdma_gym.tasks.traffic.task import TrafficTask
 
-LINKS: dict[str, type[Link]] = {"paper": PaperLink}
+LINKS: dict[str, type[Link]] = {"paper": PaperLink, "nr": NRLink}
 CELL_LINKS: dict[str, type[Link]] = {"paper": CellsLink}  # their forms with several cells
 CSIS: dict[str, type[CSI]] = {"pilots": Pilots, "acks": Acks}
 TASKS: dict[str, type[Task]] = {"slot": SlotTask, "budget": BudgetTask, "fair": FairTask, "traffic": TrafficTask}
@@ -25,7 +26,7 @@ TASKS: dict[str, type[Task]] = {"slot": SlotTask, "budget": BudgetTask, "fair": 
 SPELLINGS: dict[str, dict[str, Any]] = {"cells": {"n_cells": 3}, "feedback": {"csi": "acks"}}
 
 # Programs may rely on the order of the IDs, so a new part goes last.
-_WITH_IDS: tuple[type[Part], ...] = (SlotTask, BudgetTask, FairTask, CellsLink, Acks, TrafficTask)
+_WITH_IDS: tuple[type[Part], ...] = (SlotTask, BudgetTask, FairTask, CellsLink, Acks, TrafficTask, NRLink)
 PRESETS = {env_id: preset for part in _WITH_IDS for env_id, preset in part.presets.items()}
 
 # Each part that a keyword names, by how it is written.

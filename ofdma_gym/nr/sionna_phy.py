@@ -1,4 +1,4 @@
-"""Sionna SYS's own verdict on each block. Sionna is loaded on first use, and once in a process."""
+"""`block_bits` and `success`, as in `batch`, by Sionna SYS itself. It is loaded on first use, once in a process."""
 
 import functools
 import importlib.resources
@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ofdma_gym.nr.carrier import ELEMENTS_PER_BLOCK, Carrier
+from ofdma_gym.nr.carrier import Carrier
 from ofdma_gym.nr.tables import FIRST_MCS
 
 _MCS_TABLE, _DOWNLINK = 1, 1  # Sionna's mcs_table_index and mcs_category. Its default category is the uplink.
 _FAINTEST = 1e-30  # to Sionna, an SINR of 0 means that the element is not the user's
+_MOST_DRAWS = 2**13  # in one call, which keeps its tensors small
 
 
 @functools.cache
-def _sionna() -> tuple[Any, Any, Any, Any]:
+def load() -> tuple[Any, Any, Any, Any]:
     """Its EESM, MCS decoder, transport block and PHY abstraction."""
     try:
         import torch
@@ -33,35 +34,52 @@ def _sionna() -> tuple[Any, Any, Any, Any]:
     return EESM(**options), MCSDecoderNR(**options), TransportBlockNR(**options), abstraction
 
 
-class SionnaPHY:
-    """It holds nothing of Sionna's, so it can be pickled and copied. Making one fails at once without the extra."""
+def block_bits(carrier: Carrier, user: np.ndarray, mcs: np.ndarray) -> np.ndarray:
+    _, decoder, transport_block, _ = load()
+    is_sent, _, index, elements = _sent_blocks(carrier, user, mcs)
+    bits = np.zeros(mcs.shape, np.int64)
+    if is_sent.any():
+        order, rate = decoder(_integers(index), _MCS_TABLE, _DOWNLINK)
+        bits[is_sent] = transport_block.transport_block_size(order, rate, order * _integers(elements))[0].numpy()
+    return bits
 
-    def __init__(self, carrier: Carrier) -> None:
-        self.carrier = carrier
-        _sionna()
 
-    def blocks(self, user: np.ndarray, mcs: np.ndarray, sinr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The bits and the error rate of each user's block, both (B, K). A user with no group has 0 and 1.
+def success(carrier: Carrier, user: np.ndarray, mcs: np.ndarray, sinr: np.ndarray) -> np.ndarray:
+    is_sent, is_own, index, elements = _sent_blocks(carrier, user, mcs)
+    slots, chances, count = is_sent.nonzero()[0], np.zeros(len(index)), max(_MOST_DRAWS // sinr.shape[2], 1)
+    for piece in (slice(start, start + count) for start in range(0, len(index), count)):
+        by_group = np.where(is_own[piece, :, None], np.maximum(sinr[slots[piece]], _FAINTEST), 0.0)
+        by_block = np.repeat(by_group, carrier.group_blocks, axis=1)
+        chances[piece] = 1 - _error_rates(index[piece], elements[piece], by_block).mean(axis=1)
+    by_user = np.zeros(mcs.shape)
+    by_user[is_sent] = chances
+    return by_user
 
-        `user` (B, N) and `mcs` (B, K) are an allocation, with 0 for MCS 3, and `sinr` (B, N, K) is true and linear.
-        """
-        eesm, decoder, transport_block, abstraction = _sionna()
-        import torch
 
-        is_own = user[..., None] == np.arange(mcs.shape[1])
-        by_block = np.repeat(np.where(is_own, np.maximum(sinr, _FAINTEST), 0.0), self.carrier.group_blocks, axis=1)
-        elements = ELEMENTS_PER_BLOCK * np.count_nonzero(by_block, axis=1)
-        is_scheduled = elements > 0
-        index = torch.tensor(np.where(is_scheduled, mcs, 0) + FIRST_MCS, dtype=torch.int32, device="cpu")
-        allocated = torch.tensor(elements, dtype=torch.int32, device="cpu")
-        effective = eesm(torch.from_numpy(by_block[:, None, :, :, None]), index, _MCS_TABLE)
+def _sent_blocks(carrier: Carrier, user: np.ndarray, mcs: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Which (B, K) users have a block. Then for each of those T blocks: its groups (T, N), its MCS and its elements."""
+    is_own = user[:, None] == np.arange(mcs.shape[1])[:, None]
+    is_sent = is_own.any(axis=2)
+    return is_sent, is_own[is_sent], mcs[is_sent] + FIRST_MCS, is_own[is_sent] @ carrier.elements
 
-        # Its own draw of each block's fate is not used, and must not move the generator that all of Sionna shares.
-        state = abstraction.torch_rng.get_state()
-        _, _, _, error_rate, _ = abstraction(
-            index, sinr_eff=effective, num_allocated_re=allocated, mcs_table_index=_MCS_TABLE, mcs_category=_DOWNLINK
-        )
-        abstraction.torch_rng.set_state(state)
-        order, rate = decoder(index, _MCS_TABLE, _DOWNLINK)
-        bits, _, _ = transport_block.transport_block_size(order, rate, order * allocated)
-        return np.where(is_scheduled, bits.numpy(), 0).astype(np.int64), np.where(is_scheduled, error_rate.numpy(), 1.0)
+
+def _error_rates(index: np.ndarray, elements: np.ndarray, sinr: np.ndarray) -> np.ndarray:
+    """(T, S), from the SINRs (T, resource blocks, S). To Sionna, each of a block's S draws is a user of its own."""
+    import torch
+
+    eesm, _, _, abstraction = load()
+    mcs, allocated = (_integers(np.repeat(one[:, None], sinr.shape[2], axis=1)) for one in (index, elements))
+    effective = eesm(torch.from_numpy(sinr[:, None, :, :, None]), mcs, _MCS_TABLE)
+    # Its own draw of each block's fate is not used, and must not move the generator that all of Sionna shares.
+    state = abstraction.torch_rng.get_state()
+    _, _, _, error_rate, _ = abstraction(
+        mcs, sinr_eff=effective, num_allocated_re=allocated, mcs_table_index=_MCS_TABLE, mcs_category=_DOWNLINK
+    )
+    abstraction.torch_rng.set_state(state)
+    return error_rate.numpy()
+
+
+def _integers(array: np.ndarray) -> Any:
+    import torch
+
+    return torch.tensor(array, dtype=torch.int32, device="cpu")

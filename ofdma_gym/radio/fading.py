@@ -21,6 +21,10 @@ class Fading(Protocol):
     is_flat: bool  # whether errors in the modes spread evenly over the subchannels
     state: np.ndarray  # this slot's channel. `advance` replaces it, and never writes into it.
 
+    @property
+    def basis(self) -> np.ndarray | None:
+        """h = basis @ modes. It is (N, L), or (K, N, L) with one for each user, or None for the identity."""
+
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
         """Start episodes, at their first slot."""
 
@@ -88,6 +92,10 @@ class RayleighFading:
         self.is_flat = bool(np.allclose(self._basis_power, 1 / len(basis), rtol=1e-12, atol=0))
         self.average_gain = users[None] if isinstance(users, np.ndarray) else np.ones((1, 1))
         self.mode_variance = self._eigenvalues * self.average_gain[None]
+
+    @property
+    def basis(self) -> np.ndarray:
+        return self._basis
 
     @property
     def responses(self) -> np.ndarray:

@@ -37,6 +37,10 @@ class LearnedFading:
             self.mode_variance = np.maximum(eigenvalues.T, 0.0, order="C")[None]
             self._adjoint, self._basis_power = self._basis.conj().mT.copy(), np.abs(self._basis) ** 2
 
+    @property
+    def basis(self) -> np.ndarray | None:
+        return self._basis
+
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
         self._source.reset(generators)
         self.advance()

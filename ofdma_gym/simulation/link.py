@@ -81,9 +81,18 @@ class Link(Part, abc.ABC):
     def subchannel_utilities(self, slots: Any, parts: np.ndarray) -> np.ndarray:
         """(B, N) expected."""
 
+    @property
+    def decoding_shape(self) -> tuple[int, ...]:
+        """Of one environment's uniform draws in a slot: one for each codeword that could be sent."""
+        return self.n_subchannels, 2
+
     @abc.abstractmethod
     def decoded(self, truth: Any, parts: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        """(B, N, 2) whether each part arrives, given the slots under perfect CSI and uniform draws of that shape."""
+        """(B, N, 2) whether each part arrives, given the slots under perfect CSI and draws of `decoding_shape`."""
+
+    def codeword_starts(self, user: np.ndarray, is_sent: np.ndarray) -> np.ndarray:
+        """Which of the (B, N) or (B, N, 2) parts that are sent begin a codeword, where one may span several."""
+        return is_sent
 
     @abc.abstractmethod
     def payloads(self, parts: np.ndarray) -> np.ndarray:

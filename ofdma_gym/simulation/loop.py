@@ -147,8 +147,8 @@ class Simulation:
         parts, slots, channel, decoded = self.decode(entries), self.scored_slots, link.fading.state, None
         paid = earned = link.earnings(slots, parts)
         if self._decoders:
-            # Every part gets a draw, used or not, so that later draws do not depend on the action.
-            draws = np.array([generator.random(parts.shape[1:3]) for generator in self._decoders])
+            # Every codeword gets a draw, sent or not, so that later draws do not depend on the action.
+            draws = np.array([generator.random(link.decoding_shape) for generator in self._decoders])
             decoded = link.decoded(self.knowing(channel), parts, draws)
             self.csi.tell(parts, decoded)
             if self._late:

@@ -1,9 +1,7 @@
 """The NR link's blocks, against Sionna's stored results, Sionna itself, and each other."""
 
-import copy
 import csv
 import os
-import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -153,7 +151,7 @@ def test_each_cqi_starts_at_its_threshold():
 def test_sizes_are_sionnas():
     torch = pytest.importorskip("torch")
     pytest.importorskip("sionna")
-    sionna_phy.SionnaPHY(CARRIER)
+    sionna_phy.load()
     from sionna.phy.nr.utils import calculate_tb_size, decode_mcs_index
 
     rng = np.random.default_rng(0)
@@ -171,8 +169,8 @@ def test_error_rates_are_sionnas(resource_blocks):
     carrier = Carrier.of_blocks(resource_blocks)
     user, mcs, sinr = allocations(carrier, 400, 4)
     sinr[:10, 0], sinr[10:20] = 0.0, 1e9
-    phy = copy.deepcopy(pickle.loads(pickle.dumps(sionna_phy.SionnaPHY(carrier))))
-    bits, error_rate = phy.blocks(user, mcs, sinr)
+    bits = sionna_phy.block_bits(carrier, user, mcs)
+    error_rate = 1 - sionna_phy.success(carrier, user, mcs, batch.scheduled(sinr, user))
     worse, ours, better = (
         1 - batch.success(carrier, user, mcs, batch.scheduled(sinr * 10 ** (shift / 10), user))
         for shift in (-0.06, 0, 0.06)
@@ -195,14 +193,14 @@ def state():
     return torch.get_rng_state().tolist(), torch.get_default_dtype(), torch.get_num_threads(), torch.is_grad_enabled()
 torch.manual_seed(1)
 before = state()
-sionna_phy.SionnaPHY(carrier.Carrier.of_blocks(2)).blocks(np.array([[0]]), np.array([[3]]), np.ones((1, 1, 1)))
+sionna_phy.success(carrier.Carrier.of_blocks(2), np.array([[0]]), np.array([[3]]), np.ones((1, 1, 1)))
 assert state() == before
 """
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_a_missing_sionna_names_the_extra(monkeypatch):
-    sionna_phy._sionna.cache_clear()
+    sionna_phy.load.cache_clear()
     monkeypatch.setitem(sys.modules, "sionna.sys", None)
     with pytest.raises(ImportError, match=r"ofdma-gym\[sionna\]"):
-        sionna_phy.SionnaPHY(CARRIER)
+        sionna_phy.load()

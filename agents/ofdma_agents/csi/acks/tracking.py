@@ -9,7 +9,7 @@ from ofdma_agents.base.tally import Meter, Ratio
 from ofdma_agents.csi.acks.bayesian import ParticleDSRA, Thompson
 from ofdma_agents.csi.acks.olla import OLLA, OuterLoop
 from ofdma_agents.csi.tracking import Tracking
-from ofdma_gym.kernels.model import SHARE
+from ofdma_gym.kernels.model import SHARE, USER
 from ofdma_gym.simulation.loop import Simulation
 
 
@@ -22,7 +22,7 @@ class CodewordMeter(Meter):
     def add(self, episodes: slice, simulation: Simulation, counted: np.ndarray) -> None:
         played = simulation.last_played
         assert played.decoded is not None
-        sent = played.parts[..., SHARE] > 0
+        sent = simulation.link.codeword_starts(played.parts[..., USER], played.parts[..., SHARE] > 0)
         delivered = (simulation.link.payloads(played.parts) * played.decoded).sum(axis=(1, 2))
         self._slots[episodes] += counted
         self._sent[episodes] += sent.sum(axis=(1, 2)) * counted
