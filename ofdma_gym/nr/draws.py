@@ -6,6 +6,7 @@ z's law as it is. They are a hash of the seed, the slot, the user and the mode, 
 are made.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
@@ -39,6 +40,18 @@ class BeliefDraws:
         modulus, angle = np.sqrt(-np.log(uniform[:, :, 0])), 2 * np.pi * uniform[:, :, 1]
         self._points = np.stack([modulus * np.cos(angle), modulus * np.sin(angle)], axis=2)  # (B, L, 2, S)
 
+    def only(self, episodes: slice) -> "BeliefDraws":
+        """Those of some episodes. One episode's draws serve any number of its slots, so they are left whole."""
+        if len(self._keys) == 1:
+            return self
+        part = copy.copy(self)
+        vars(part).update(_keys=self._keys[episodes], _points=self._points[episodes])
+        return part
+
+    def identity(self) -> tuple[np.ndarray, np.ndarray]:
+        """All that the draws depend on, so that a bound on them can be kept."""
+        return self._keys, self._points
+
     def sinr(
         self,
         slot: int | np.ndarray,
@@ -55,7 +68,7 @@ class BeliefDraws:
         (n_slots, n_groups, n_users), n_modes = centre.shape, self._points.shape[1]
         if basis is None:
             basis = np.eye(n_groups)
-        if n_slots != len(self._keys):
+        if len(self._keys) not in (1, n_slots):
             raise ValueError(f"there are seeds for {len(self._keys)} episodes, but centre has {n_slots}")
         if basis.shape not in ((n_groups, n_modes), (n_users, n_groups, n_modes)):
             raise ValueError(f"basis must map {n_modes} modes to {n_groups} groups, but its shape is {basis.shape}")
@@ -103,7 +116,8 @@ def _draw(
             raise ValueError("each group's user must be a user's index, or -1 for none")
         if k < 0:
             continue
-        key = _mixed(_mixed(keys[b], slot[b]), k)
+        episode = b if len(keys) > 1 else 0
+        key = _mixed(_mixed(keys[episode], slot[b]), k)
         real[:], imaginary[:] = centre[b, n, k].real, centre[b, n, k].imag
         for mode in range(points.shape[1]):
             scale = basis[k if len(basis) > 1 else 0, n, mode] * deviation[b, mode, k]
@@ -111,8 +125,9 @@ def _draw(
                 phase = 2 * math.pi / 2.0**64 * float(_mixed(key, mode))
                 scale *= complex(math.cos(phase), math.sin(phase))
                 for s in range(N_DRAWS):
-                    real[s] += scale.real * points[b, mode, 0, s] - scale.imag * points[b, mode, 1, s]
-                    imaginary[s] += scale.real * points[b, mode, 1, s] + scale.imag * points[b, mode, 0, s]
+                    x, y = points[episode, mode, 0, s], points[episode, mode, 1, s]
+                    real[s] += scale.real * x - scale.imag * y
+                    imaginary[s] += scale.real * y + scale.imag * x
         for s in range(N_DRAWS):
             sinr[b, n, j, s] = real[s] * real[s] + imaginary[s] * imaginary[s]
     return sinr

@@ -25,6 +25,9 @@ class Oracle(abc.ABC):
     """`slots` are the link's form of B problems. `weights` are (B|1, U) and at least 0, or None for all 1."""
 
     agents: ClassVar[Mapping[str, type[Agent]]] = {}  # that act on this link in any task
+    names: ClassVar[
+        Mapping[str, str]
+    ] = {}  # on this link, of the tasks' agents that are named after the paper's solver
     baselines: ClassVar[tuple[str, ...]] = ()  # of those, the causal baselines of the slot task, strongest first
     search_proves: ClassVar[bool] = False  # whether `search` is `prove`. If not, a proof costs far more than a search.
 
@@ -84,6 +87,6 @@ class Oracle(abc.ABC):
         """For the metrics that only this link has."""
         return []
 
-    def identity(self) -> tuple[str, float]:
+    def identity(self) -> tuple[Any, ...]:
         """All that an answer depends on but for its arguments, so that a bound can be kept on disk."""
         return digest_of(Path(type(self).prove.__code__.co_filename)), self.link.prior.power

@@ -63,6 +63,8 @@ def _feed(digest: Any, value: Any) -> None:
             _feed(digest, part)
     elif hasattr(value, "identity"):
         _feed(digest, value.identity())
+    elif value is None:
+        digest.update(b"None")
     else:
         array = np.ascontiguousarray(value)
         digest.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())

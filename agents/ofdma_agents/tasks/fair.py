@@ -7,7 +7,9 @@ import numpy as np
 
 from ofdma_agents.base.agent import Agent, Situation
 from ofdma_agents.base.tally import Ratio
+from ofdma_agents.links.oracle import Oracle
 from ofdma_agents.solvers.hindsight import FAIR_GAP, fair_dual, solve_fair
+from ofdma_agents.storage.remembered import remembered
 from ofdma_agents.tasks.scheduler import Scheduler, SolverScheduler
 from ofdma_agents.tasks.scoring import Scoring
 from ofdma_gym.kernels.slots import NATS_PER_UNIT
@@ -40,10 +42,23 @@ class RoundRobin(ProportionalFair):
 
 
 class GradientDSRA(SolverScheduler):
-    """DSRA, with each user weighted by the objective's slope in its goodput."""
+    """The link's solver, with each user weighted by the objective's slope in its goodput."""
 
     def priorities(self, situation: Situation) -> np.ndarray:
         return 1 / _served(situation, self._simulation.task.keywords.epsilon)
+
+
+def _bound(oracle: Oracle, slots: Any, uses: int, n_users: int, epsilon: float) -> tuple[float]:
+    """For an episode with so many `uses` of a subchannel."""
+
+    def best_for(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        answer = oracle.search(slots, weights[None])
+        return answer.worth.sum() / uses, answer.earned.sum(axis=0) / uses
+
+    found = solve_fair(best_for, n_users, epsilon, FAIR_GAP if oracle.search_proves else _SEARCH_GAP * n_users)
+    if oracle.search_proves:
+        return (found.bound,)
+    return fair_dual(found.tangent, oracle.prove(slots, found.tangent[None]).worth.sum() / uses, epsilon)[:1]
 
 
 class FairScoring(Scoring):
@@ -57,19 +72,10 @@ class FairScoring(Scoring):
         return list(self.agents)[::-1]
 
     def bound(self, slots: Any, n_slots: int, index: int, script: Any) -> float:
-        task, oracle, uses = self.task, self.oracle, n_slots * self.task.n_subchannels
         # Goodput is averaged over the full horizon. For an episode that was cut short, that is the same as a larger ε.
-        epsilon = task.keywords.epsilon * task.settings.horizon / n_slots
-
-        def best_for(weights: np.ndarray) -> tuple[float, np.ndarray]:
-            answer = oracle.search(slots, weights[None])
-            return answer.worth.sum() / uses, answer.earned.sum(axis=0) / uses
-
-        gap = FAIR_GAP if oracle.search_proves else _SEARCH_GAP * task.n_users
-        found = solve_fair(best_for, task.n_users, epsilon, gap)
-        if oracle.search_proves:
-            return found.bound
-        return fair_dual(found.tangent, oracle.prove(slots, found.tangent[None]).worth.sum() / uses, epsilon)[0]
+        epsilon = self.task.keywords.epsilon * self.task.settings.horizon / n_slots
+        problem = self.oracle, slots, n_slots * self.task.n_subchannels, self.task.n_users, epsilon
+        return (_bound(*problem) if self.oracle.search_proves else remembered(_bound, *problem))[0]
 
     def against_bound(self, returns: np.ndarray, bounds: np.ndarray) -> dict[str, Ratio]:
         """A share of a sum of logarithms would depend on ε, so the metric is a ratio of geometric means."""

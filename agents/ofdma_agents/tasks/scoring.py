@@ -1,7 +1,7 @@
 """What scoring needs to know of a task."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -113,20 +113,24 @@ class Scoring:
 
     def all_agents(self) -> dict[str, type[Agent]]:
         """Those that can act in this combination of a link, a kind of CSI and a task."""
-        agents: dict[str, Any] = {"random": Random, **self.oracle.agents, **self.tracking.agents, **self.agents}
+        agents: dict[str, Any] = {"random": Random, **self.oracle.agents, **self.tracking.agents}
+        agents |= zip(self._on_this_link(self.agents), self.agents.values(), strict=True)
         return {name: agent for name, agent in agents.items() if getattr(agent, "suits", bool)(self.simulation)}
 
     @property
     def baselines(self) -> list[str]:
         """The causal ones, strongest first."""
-        return [name for name in self._baselines() if name in self.all_agents()]
+        return [name for name in self._on_this_link(self._baselines()) if name in self.all_agents()]
+
+    def _on_this_link(self, names: Iterable[str]) -> list[str]:
+        return [self.oracle.names.get(name, name) for name in names]
 
     def _baselines(self) -> Sequence[str]:
         return list(self.agents) or [*self.tracking.baselines, *self.oracle.baselines]
 
     def standard_agents(self) -> list[str]:
         """The oracles and baselines that a score table shows unless told otherwise."""
-        return list(dict.fromkeys([*self.baselines, *self._references(), "random"]))
+        return list(dict.fromkeys([*self.baselines, *self._on_this_link(self._references()), "random"]))
 
     def _references(self) -> list[str]:
         return self.oracle.references()

@@ -1,0 +1,1 @@
+"""The NR link: a search over sets of groups is its oracle."""

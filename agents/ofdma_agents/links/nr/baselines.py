@@ -1,0 +1,33 @@
+"""Agents for the NR link that look no further than the slot. A task may replace them with its own."""
+
+from typing import cast
+
+import numpy as np
+
+from ofdma_agents.base.agent import Allocator, Situation
+from ofdma_agents.links.nr.estimates import BackedOff, GuessedDraws
+from ofdma_gym.links.nr.link import NRLink
+
+
+class MaxRate(Allocator):
+    """Each group goes to the user with the highest weighted rate on it. Of equals, the one with the best channel."""
+
+    def _prepare(self) -> None:
+        self._link = cast(NRLink, self._simulation.link)
+        self._estimate = BackedOff(self._link)
+
+    def _allocate(self, situation: Situation) -> np.ndarray:
+        model = situation.model
+        worth = self._link.weights * self._estimate.rates(model)
+        users = np.where(worth == worth.max(axis=2, keepdims=True), model.mean + model.variance, -1.0).argmax(axis=2)
+        return self._estimate.serve(model, users)
+
+
+class LocalSearch(Allocator):
+    """The oracle's local search, on the belief as it is observed."""
+
+    def _prepare(self) -> None:
+        self._guess = GuessedDraws(cast(NRLink, self._simulation.link))
+
+    def _allocate(self, situation: Situation) -> np.ndarray:
+        return self._guess.allocate(situation.model, np.ones(1))
