@@ -15,6 +15,7 @@ from ofdma_agents.base.seeds import Purpose
 from ofdma_agents.csi.acks import tuned as feedback
 from ofdma_agents.csi.acks.bayesian import Thompson
 from ofdma_agents.csi.acks.olla import OLLA
+from ofdma_agents.links.nr import estimates as nr
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
 from ofdma_agents.storage.runs import write_atomically
 from ofdma_agents.storage.tuned import FORMAT_VERSION
@@ -92,6 +93,17 @@ def _traffic_cases() -> Iterator[Table]:
         yield case | {"lookahead": climb(grid, utility, diagonally=False)[0]}
 
 
+def _backed_off(env: gym.Env, **settings: float) -> Any:
+    agent: Any = make_agent("proportional-fair", env)
+    agent.oracle.estimate = nr.BackedOff(agent.oracle.link, **settings)
+    return agent
+
+
+def _nr_cases() -> Iterator[Table]:
+    grid: Grid = {"back_off_db": tuple(map(float, range(-2, 11))), "target": (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)}
+    yield climb(grid, _utility(gym.make("OFDMA-SRA-5G-v0"), 10_000, _backed_off))[0]
+
+
 def _as_toml(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{name} = {json.dumps(one)}" for name, one in value.items()) + " }"
@@ -100,6 +112,7 @@ def _as_toml(value: Any) -> str:
 
 if __name__ == "__main__":
     tasks = {"feedback": (feedback.TUNED_FILE, _feedback_cases), "traffic": (traffic.TUNED_FILE, _traffic_cases)}
+    tasks["nr"] = nr.TUNED_FILE, _nr_cases
     task = checks.choice("task", " ".join(sys.argv[1:]), tasks)
     path, cases = tasks[task]
     head = f"# Written by python -m ofdma_experiments.tuning {task}\nformat_version = {FORMAT_VERSION}"

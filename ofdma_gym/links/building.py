@@ -1,12 +1,12 @@
 """Build what links are made of, from their settings: the MCS table, the utility and the fading."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from ofdma_gym import checks, utilities
-from ofdma_gym.files.traces import open_trace
+from ofdma_gym.files.traces import Trace, open_trace
 from ofdma_gym.limits import MAX_DECIBELS, check_options
 from ofdma_gym.mcs import MCSTable
 from ofdma_gym.radio import profiles
@@ -56,8 +56,8 @@ def make_utility(settings: Settings) -> utilities.Utility:
     return _UTILITIES[checks.choice("utility", utility, _UTILITIES)](settings.weights)
 
 
-def make_source(settings: Settings, n_mcs: int) -> Source | None:
-    """The user's trace or channel model, if there is one."""
+def make_source(settings: Settings, n_mcs: int, resample: Callable[[Trace], Trace] | None = None) -> Source | None:
+    """The user's trace or channel model, if there is one. `resample` puts a trace on the link's own subchannels."""
     options = {name: getattr(settings, f"trace_{name}") for name in ("key", "axes", "values", "columns", "missing")}
     if settings.trace is None:
         if stray := [name for name, value in options.items() if value is not None]:
@@ -68,6 +68,7 @@ def make_source(settings: Settings, n_mcs: int) -> Source | None:
     if settings.channel is not None:
         raise ValueError("give a trace or a channel, not both")
     trace = open_trace(settings.trace, **options)
+    trace = resample(trace) if resample else trace
     check_options(*trace.shape[1:], n_mcs)
     return TraceSource(trace, settings.trace_span or "train", settings.trace_split)
 

@@ -18,7 +18,6 @@ from ofdma_gym.nr.carrier import Carrier
 from ofdma_gym.nr.draws import BeliefDraws
 from ofdma_gym.radio.estimators import Belief, Modes
 from ofdma_gym.radio.fading import Fading
-from ofdma_gym.radio.sources import TraceSource
 from ofdma_gym.simulation.link import Link
 from ofdma_gym.simulation.observations import Layout
 from ofdma_gym.simulation.part import Implied, Preset
@@ -117,10 +116,9 @@ class NRLink(Link):
     @classmethod
     def of(cls, settings: Settings) -> Self:
         mcs, utility = building.make_mcs(settings), building.make_utility(settings)
-        source = building.make_source(settings, len(mcs))
-        if isinstance(source, TraceSource):
-            trace = GroupTrace(source.trace, settings.link_keywords.carrier())
-            source = TraceSource(trace, settings.trace_span or "train", settings.trace_split)
+        source = building.make_source(
+            settings, len(mcs), lambda trace: GroupTrace(trace, settings.link_keywords.carrier())
+        )
         shape = source.shape if source else (settings.n_subchannels, settings.n_users)
         fading = building.make_fading(settings, source)
         belief = RicianBelief(np.zeros(shape), fading.average_gain)
