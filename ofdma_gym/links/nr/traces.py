@@ -9,6 +9,8 @@ from ofdma_gym.nr.carrier import Carrier
 class GroupTrace(Trace):
     """The trace's subchannels are spread evenly over the band, and each group has the one at its centre."""
 
+    _mapped_file = None  # only the trace that it reads from has a file to map again, when it is unpickled
+
     def __init__(self, trace: Trace, carrier: Carrier) -> None:
         n_slots, n_subchannels, n_users = trace.shape
         centres = np.cumsum(carrier.group_blocks) - carrier.group_blocks / 2
