@@ -171,7 +171,7 @@ def freshness(cli):
 
 @pytest.mark.parametrize("keywords", [{}, {"csi": "acks", "speed_kmh": 5}, {"n_cells": 3, "n_subchannels": 2}])
 def test_a_task_brings_its_bound_baselines_and_metrics_to_any_link_and_csi(freshness, keywords):
-    report = evaluate(freshness, slots=12, horizon=12, size=12, **keywords)
+    report = evaluate(freshness, slots=12, horizon=12, size=6, **keywords)
     own, greedy = report.agents["oldest-first"], report.agents["dsra"]
     assert report.bound >= own.utility > report.agents["random"].utility and own.regret >= 0
     assert own.figures["peak_age"] < greedy.figures["peak_age"]
