@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from ofdma_gym import checks
 from ofdma_gym.allocation import Allocation, pack
 from ofdma_gym.beliefs import RicianBelief
-from ofdma_gym.kernels.model import CAPACITY, GOODPUT, POWER, SHARE, Model
+from ofdma_gym.kernels.cells import noise_and_interference, powers_of, split_links
+from ofdma_gym.kernels.model import CAPACITY, GOODPUT, SHARE, Model
 from ofdma_gym.kernels.outcomes import values_and_returns
 from ofdma_gym.kernels.slots import earnings
 from ofdma_gym.limits import MAX_CELLS
@@ -27,16 +28,10 @@ class Network(NamedTuple):
     cross: np.ndarray  # (B, C, N, K, C) the expected gain to each user from each other cell, and 0 from its own
 
     @classmethod
-    def of_links(cls, prior: Model, mean: np.ndarray, variance: np.ndarray) -> "Network":
-        """From the beliefs of all links, as (B, N, C, K, C), and a model with the MCS table and the utility."""
-        n_slots, _, n_cells, n_users, _ = mean.shape
-
-        def within_cells(links: np.ndarray) -> np.ndarray:
-            return np.ascontiguousarray(np.einsum("bnckc->bcnk", links)).reshape(n_slots, -1, n_users)
-
-        cross = (mean + variance).swapaxes(1, 2) * (1 - np.eye(n_cells))[:, None, None]
-        own = prior._replace(mean=within_cells(mean), variance=within_cells(np.broadcast_to(variance, mean.shape)))
-        return cls(own, np.ascontiguousarray(cross))
+    def of_links(cls, prior: Model, mean: np.ndarray, variance: np.ndarray, n_cells: int) -> "Network":
+        """From the beliefs of all links, as (B, N, C × K × C), and a model with the MCS table and the utility."""
+        own_mean, own_variance, cross = split_links(mean, variance, n_cells)
+        return cls(Model(prior.kind, own_mean, own_variance, *prior[3:]), cross)
 
     @property
     def n_cells(self) -> int:
@@ -49,16 +44,16 @@ class Network(NamedTuple):
 
     def powers_in(self, parts: np.ndarray) -> np.ndarray:
         """(B, C, N) from packed allocations."""
-        return (parts[..., SHARE] * parts[..., POWER]).sum(axis=2).reshape(self.cross.shape[:3])
+        return powers_of(parts.reshape(len(self.cross), -1, 2, 4), self.n_cells)
 
     def noise(self, powers: np.ndarray) -> np.ndarray:
         """(B, C × N, K) 1 + the interference that each user expects."""
-        return 1 + (self.cross * powers.mT[:, None, :, None]).sum(axis=4).reshape(self.own.mean.shape)
+        return noise_and_interference(self.cross, np.ascontiguousarray(powers))
 
     def interfered(self, powers: np.ndarray) -> Model:
         """The cells' own links, with the interference of these powers counted as noise."""
-        noise = self.noise(powers)
-        return self.own._replace(mean=self.own.mean / noise, variance=self.own.variance / noise)
+        own, noise = self.own, self.noise(powers)
+        return Model(own.kind, own.mean / noise, own.variance / noise, *own[3:])
 
     def earnings(self, parts: np.ndarray) -> np.ndarray:
         """(B, C × K) each user's expected utility, summed over its cell's subchannels."""
@@ -119,7 +114,8 @@ class CellSlot:
         self._prior = Slot(RicianBelief(np.zeros((n_cells * n_subchannels, n_users)), 1.0), power, mcs, utility)
         check_utility(self._prior.model)
         self._mean, self._variance = mean, np.broadcast_to(variance, mean.shape)
-        self._network = Network.of_links(self._prior.model, mean[None], self._variance[None])
+        means, variances = (np.array(one).reshape(1, n_subchannels, -1) for one in (mean, self._variance))
+        self._network = Network.of_links(self._prior.model, means, variances, n_cells)
 
     @property
     def mean_gain(self) -> np.ndarray:

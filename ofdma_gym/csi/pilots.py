@@ -1,6 +1,7 @@
 """The paper's CSI: the posterior given pilots, or a user's own estimate."""
 
 from collections.abc import Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from ofdma_gym.simulation.link import Link
 from ofdma_gym.simulation.observations import Observer
 from ofdma_gym.simulation.settings import Settings
 
-_MOST_SLOTS, _MOST_GAINS = 20, 2**15  # a longer look ahead would be wasted on short episodes, or not stay in cache
+# A longer first look ahead would be wasted on short episodes, and more gains would not stay in cache.
+_FIRST_SLOTS, _LATER_SLOTS, _MOST_GAINS = 20, 40, 2**16
 
 
 class Pilots(CSI):
@@ -29,14 +31,14 @@ class Pilots(CSI):
         )
         self.is_flat = self.estimator.is_flat
         self.listens = self.changes_beliefs = self.estimator.listens
-        self._n_ahead = min(_MOST_GAINS // (link.n_subchannels * link.n_users), _MOST_SLOTS)
+        self._most_ahead, self._n_ahead = _MOST_GAINS // (link.n_subchannels * link.n_users), _FIRST_SLOTS
         self._observer: Observer | None = None  # where slots are read ahead
         self._ahead: list[tuple[np.ndarray, Belief]] = []  # the fading's next states and their beliefs, last first
 
     def begin(self, generators: Sequence[np.random.Generator], observer: Observer | None) -> None:
         is_memoryless = isinstance(self.estimator, KalmanEstimator) and self.estimator.is_memoryless
-        self._observer = observer if is_memoryless and len(generators) == 1 and self._n_ahead > 1 else None
-        self._ahead = []
+        self._observer = observer if is_memoryless and len(generators) == 1 and self._most_ahead > 1 else None
+        self._ahead, self._n_ahead = [], _FIRST_SLOTS
         self.estimator.reset(generators)
         self.belief = self.estimator.estimate()
 
@@ -50,11 +52,12 @@ class Pilots(CSI):
 
     def _read_ahead(self, observer: Observer) -> list[tuple[np.ndarray, Belief]]:
         assert isinstance(self.estimator, KalmanEstimator)
-        channels, (means, variance, modes, _) = self.estimator.next_slots(self._n_ahead)
+        channels, (means, variance, modes, _) = self.estimator.next_slots(min(self._n_ahead, self._most_ahead))
+        self._n_ahead = _LATER_SLOTS
         observations = observer.observe(means, variance, np.zeros((len(means), observer.layout.n_state)))
-        joint = [(mean, modes[1]) for mean in modes[0][::-1, None]] if modes else [None] * len(means)
-        slots = zip(channels[::-1, None], means[::-1, None], joint, observations[::-1, None], strict=True)
-        return [(channel, Belief(mean, variance, own, observation)) for channel, mean, own, observation in slots]
+        joint = zip(modes[0][::-1, None], repeat(modes[1])) if modes else repeat(None)
+        beliefs = map(Belief, means[::-1, None], repeat(variance), joint, observations[::-1, None])
+        return list(zip(channels[::-1, None], beliefs, strict=True))
 
     def tell(self, parts: np.ndarray, decoded: np.ndarray) -> None:
         self.estimator.tell(parts, decoded)

@@ -133,7 +133,7 @@ class RayleighFading:
         return self.gain_of(state)
 
     def variance_of(self, mode_variance: np.ndarray) -> np.ndarray:
-        return self._basis_power[: 1 if self.is_flat else None] @ mode_variance
+        return (self._basis_power[:1] if self.is_flat else self._basis_power) @ mode_variance
 
     def channel(self) -> np.ndarray:
         return self._basis @ self.state

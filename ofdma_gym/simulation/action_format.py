@@ -63,7 +63,7 @@ class ActionFormat(abc.ABC):
             )
         if array.shape != (*batch, len(self._counts)):
             raise ValueError(f"the action must have shape {(*batch, len(self._counts))}, got {array.shape}")
-        entries = np.array(array, np.float64, order="C", ndmin=2)
+        entries = (array if batch else array[None]).astype(np.float64, "C")
         if not all_finite(entries):
             raise ValueError(f"the action holds {'NaN' if np.isnan(array).any() else 'infinity'}")
         if self._is_box:

@@ -40,6 +40,7 @@ class Simulation:
         self.streams: Sequence[Streams] = ()
         self.now = self.n_played = 0
         self._slots: Any = None
+        self._unseen: np.ndarray | None = None  # this slot's observation, from being read ahead until it is given
         self._late: LateOutcomes | None = None
         self._journals: tuple[list[Simulation], ...] = ()
 
@@ -60,7 +61,7 @@ class Simulation:
     def start(self, streams: Sequence[Streams]) -> None:
         """Start the episodes that have these seeds."""
         link, csi, task = self.link, self.csi, self.task
-        self._slots, self.now, self.n_played, self.streams = None, 0, 0, streams
+        self._slots, self._unseen, self.now, self.n_played, self.streams = None, None, 0, 0, streams
         link.begin(streams)
         csi.begin(
             [np.random.default_rng(one.pilots) for one in streams], self._observer if link.observes_belief else None
@@ -118,10 +119,9 @@ class Simulation:
 
     def observe(self) -> np.ndarray:
         """(B, size), in an array of the caller's own."""
-        slots, layout = self.slots, self.layout
-        observation, self._unseen = self._unseen, None
+        observation, self._unseen, layout = self._unseen, None, self.layout
         if observation is None:
-            model = self.link.seen(slots)
+            model = self.link.seen(self.slots)
             return self._observer.observe(model.mean, model.variance, self._flat_state())
         if layout.fields or not self.task.is_built_in:
             observation[:, layout.size - layout.n_state :] = self._flat_state()
@@ -129,12 +129,14 @@ class Simulation:
 
     def _flat_state(self) -> np.ndarray:
         task = self.task
+        if task.is_built_in and not self.layout.fields:
+            return np.empty((self.n_envs, 0))
         own = (self._late.observed if self._late else task).state()
         if not task.is_built_in:
             own = checked_state(own, task.fields(), self.layout, self.n_envs)
         state = {**own, **self.link.state(self._slots), **self.csi.state()}
         if task.is_sequential:
-            state["time_left"] = np.full(self.n_envs, task.slots_left / self.settings.horizon)
+            state["time_left"] = np.array(task.slots_left / self.settings.horizon).repeat(self.n_envs)
         return self.layout.flat_state(state, self.n_envs)
 
     def decode(self, entries: np.ndarray) -> np.ndarray:
@@ -144,7 +146,8 @@ class Simulation:
     def step(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Play checked actions. Returns the rewards, and what reward="expected" would have paid."""
         link, task, mode = self.link, self.task, "ack" if self.is_blinded else self.settings.reward
-        parts, slots, channel, decoded = self.decode(entries), self.scored_slots, link.fading.state, None
+        parts, channel, decoded = self.decode(entries), link.fading.state, None
+        slots = self.scored_slots
         paid = earned = link.earnings(slots, parts)
         if self._decoders:
             # Every codeword gets a draw, sent or not, so that later draws do not depend on the action.

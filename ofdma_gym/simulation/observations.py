@@ -62,6 +62,8 @@ class Layout:
         """(B, n_state) from the fields."""
         if not self.fields:
             return np.empty((batch, 0))
+        if batch == 1:  # this spares a reshape of each field
+            return np.concatenate([state[name] for name, _ in self.fields], axis=None, dtype=np.float64)[None]
         return np.concatenate([state[name].reshape(batch, -1) for name, _ in self.fields], axis=1, dtype=np.float64)
 
     def fields_in(self, flat_state: Any) -> dict[str, Any]:
@@ -123,15 +125,22 @@ class Observer(NamedTuple):
     weight: np.ndarray  # (K,) relative to the largest
 
     def observe(self, mean: np.ndarray, variance: np.ndarray, state: np.ndarray) -> np.ndarray:
-        layout, power, weight = self
-        observations = np.empty((len(mean), layout.size), np.float32)
-        gains_end, n_rows = layout.n_subchannels * layout.n_users, 1 + _PIECE // observations.shape[1]
+        observations = np.empty((len(mean), self.layout.size), np.float32)
+        n_rows = 1 + _PIECE // self.layout.size
+        if len(mean) <= n_rows:
+            return self._fill(observations, mean, variance, state)
         for start in range(0, len(mean), n_rows):
             piece = slice(start, start + n_rows)
-            out, errors = observations[piece], variance[piece] if len(variance) > 1 else variance
-            clip_snr(mean[piece], power, out)
-            fill_observations(gains_end, errors, weight, state[piece], power, np.log(out, out=out))
+            self._fill(
+                observations[piece], mean[piece], variance[piece] if len(variance) > 1 else variance, state[piece]
+            )
         return observations
+
+    def _fill(self, out: np.ndarray, mean: np.ndarray, variance: np.ndarray, state: np.ndarray) -> np.ndarray:
+        layout, power, weight = self
+        clip_snr(mean, power, out)
+        fill_observations(layout.n_subchannels * layout.n_users, variance, weight, state, power, np.log(out, out))
+        return out
 
 
 def beliefs_in(blocks: Blocks, power: float) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ofdma_gym.cell_slot import refuse_sharing
+from ofdma_gym.kernels.cells import ask_of_budgets
 from ofdma_gym.kernels.model import MCS, POWER, SHARE, USER
 from ofdma_gym.links.paper.actions import Actions
 
@@ -13,9 +14,7 @@ class CellActions(Actions):
 
     def decode(self, entries: np.ndarray, available: np.ndarray, slots_left: int) -> np.ndarray:
         parts = super().decode(entries, available, slots_left)
-        asked = (entries[:, -parts.shape[1] :].clip(-1, 1) / 2 + 0.5).reshape(len(parts), self._layout.n_cells, -1) ** 2
-        powers = asked / np.maximum(asked.sum(axis=2, keepdims=True) * (1 + 1e-12), 1)
-        parts[:, :, 0, POWER] = powers.reshape(len(parts), -1) * available[:, None]
+        ask_of_budgets(entries, available, self._layout.n_cells, parts)
         return parts
 
     def spending(self, parts: np.ndarray) -> np.ndarray:

@@ -100,28 +100,24 @@ class CellsLink(PaperLink):
     def variance_rows(self, is_flat: bool) -> int:
         return self.n_subchannels
 
-    def _by_link(self, belief: Belief) -> tuple[np.ndarray, np.ndarray]:
-        """The mean gains and the variances, as (B, N, C, K, C)."""
-        shape = (len(belief.mean), *self._links_shape)
-        return belief.mean.reshape(shape), np.broadcast_to(belief.variance, belief.mean.shape).reshape(shape)
-
     def slots(self, belief: Belief, now: int) -> CellSlots:
-        return CellSlots(Network.of_links(self.prior.model, *self._by_link(belief)), belief)
+        return CellSlots(Network.of_links(self.prior.model, belief.mean, belief.variance, self.n_cells), belief)
 
     def seen(self, slots: CellSlots, parts: np.ndarray | None = None) -> Model:
         network = slots.network
         return network.own if parts is None else network.interfered(network.powers_in(parts))
 
     def slot(self, slots: CellSlots, index: int, available: float) -> CellSlot:
-        mean, variance = self._by_link(slots.belief)
-        return CellSlot(mean[index], variance[index], available, self.prior.mcs, self.prior.utility)
+        by_link = np.broadcast_arrays(slots.belief.mean, slots.belief.variance)
+        mean, variance = (one[index].reshape(self._links_shape) for one in by_link)
+        return CellSlot(mean, variance, available, self.prior.mcs, self.prior.utility)
 
     def fields(self) -> dict[str, Axes]:
         return {"interference": ("subchannels", "users", self.n_cells), "total_interference": ("subchannels", "users")}
 
     def state(self, slots: CellSlots) -> dict[str, np.ndarray]:
         at_even_power = self.even_power * slots.network.cross
-        fields = {"interference": at_even_power, "total_interference": at_even_power.sum(axis=4)}
+        fields = {"interference": at_even_power, "total_interference": np.add.reduce(at_even_power, axis=4)}
         return {name: np.minimum(np.log1p(one) / NATS_PER_UNIT, OBSERVATION_LIMIT) for name, one in fields.items()}
 
     def earnings(self, slots: CellSlots, parts: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The paper's link, in one cell."""
 
+import functools
 from typing import Any, Self
 
 import numpy as np
@@ -34,11 +35,17 @@ class PaperLink(Link):
         belief = RicianBelief(np.zeros(shape), fading.average_gain)
         return cls(settings, fading, Slot(belief, shape[0] * 10 ** (settings.snr_db / 10), mcs, utility))
 
+    @functools.cached_property
+    def _prior_model(self) -> Model:
+        return self.prior.model
+
     def actions(self, layout: Layout, mode: str) -> Actions:
         return Actions(layout, mode)
 
     def slots(self, belief: Belief, now: int) -> Any:
-        return self.believing(belief.mean, belief.variance)
+        # A step is so short that a call of `believing`, or of Model's own constructor, would be a few percent of it.
+        kind, _, _, samples, weights, mcs, table = self._prior_model
+        return tuple.__new__(Model, (kind, belief.mean, belief.variance, samples, weights, mcs, table))
 
     def seen(self, slots: Any, parts: np.ndarray | None = None) -> Model:
         return slots
