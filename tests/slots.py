@@ -1,11 +1,14 @@
 """Seeded random slots, and the problem's formulas written again in plain NumPy."""
 
+import gymnasium as gym
 import numpy as np
 
 from ofdma_gym import ENV_IDS, Allocation, MCSTable, RicianBelief, SampledBelief, Slot
 from ofdma_gym.utilities import Capacity, Custom, Exponential, Goodput, Logarithmic, SelfNoiseCapacity
 
-ONE_CELL_IDS = [env_id for env_id in ENV_IDS if "Cells" not in env_id]  # the others share no subchannel in time
+CELL_IDS = [env_id for env_id in ENV_IDS if "Cells" in env_id]
+BLOCK_IDS = [env_id for env_id in ENV_IDS if gym.spec(env_id).kwargs.get("link") == "nr"]
+ONE_CELL_IDS = [env_id for env_id in ENV_IDS if env_id not in CELL_IDS + BLOCK_IDS]  # those on the paper's link
 PAPER_IDS = ENV_IDS[:8]  # the paper's slot, and the budget and fair tasks round it
 
 CODED = MCSTable([120.0, 3000.0, 9000.0], [6.0, 3.1, 0.6], [1.0, 2.0, 4.0])

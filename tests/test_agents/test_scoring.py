@@ -85,7 +85,7 @@ def test_scores_depend_on_neither_threads_nor_reward_mode(env_id):
     options = (
         {"slots": 6, "horizon": 3} if keywords.get("task", "cells") != "cells" else {"slots": 2, "n_subchannels": 3}
     )
-    options["agents"] = ["dsra", "random"]
+    options["agents"] = ["local-search" if keywords.get("link") == "nr" else "dsra", "random"]
     reward = "expected" if "traffic" in keywords else "ack"  # there the queues follow what was decoded
     assert without_times(evaluate(env_id, **options)) == without_times(
         evaluate(env_id, threads=2, reward=reward, **options)

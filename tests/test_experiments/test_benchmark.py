@@ -48,7 +48,7 @@ def rows(folder):
 def test_the_protocol_covers_every_id():
     jobs = plan_jobs([], [], [], trace_keywords={}, train=True, seeds=None, slots=None, steps=None, trust_zip=False)
     assert len({job.key for job in jobs}) == len(jobs)
-    assert {job.tasks[0].env_id for job in jobs if job.agent == "equal-power"} == set(ENV_IDS)
+    assert {job.tasks[0].env_id for job in jobs if job.agent in ("equal-power", "max-rate")} == set(ENV_IDS)
     trained = {(job.run.env_id, job.run.seed) for job in jobs if job.run}
     assert trained == {(env_id, seed) for env_id in ENV_IDS for seed in range(3)}
 

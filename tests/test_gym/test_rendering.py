@@ -58,7 +58,8 @@ def test_a_reset_shows_the_belief_and_a_step_adds_the_choice_to_it(env_id):
     env.step(env.action_space.sample())
     after = env.render()
     assert before.shape == after.shape and after.shape[1:] == (WIDTH, 3) and after.dtype == np.uint8
-    assert len(after) == HEIGHT if env_id in PAPER_IDS else len(after) % 16 == 0 < len(after) - HEIGHT
+    has_strips = env_id not in (*PAPER_IDS, "OFDMA-SRA-5G-v0")
+    assert len(after) % 16 == 0 < len(after) - HEIGHT if has_strips else len(after) == HEIGHT
     assert has(inside(before, POWER_BOX), PAPER).all() and has(inside(after, POWER_BOX), BLUE).any()
     least = (
         0.8 if env.spec.kwargs.get("task") not in ("feedback", "cells") else 0

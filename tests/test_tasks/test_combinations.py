@@ -20,13 +20,16 @@ TOTALS = [f"{name}_bits" for name in ("arrived", "delivered", "dropped", "queued
 def refusal_of(link, n_cells, csi, task):
     """Words of the reason, if physics rules the combination out."""
     if task == "budget" and n_cells > 1:
-        return "supply of its own"
+        return "supply of its own" if link == "paper" else "one cell"
+    if link == "nr" and (n_cells > 1 or task == "budget"):
+        return "interference" if n_cells > 1 else "fixed power"
     return None
 
 
 @pytest.mark.parametrize(("link", "n_cells", "csi", "task"), list(itertools.product(LINKS, (1, 3), CSIS, TASKS)))
 def test_every_combination_runs_or_is_refused_for_a_reason(link, n_cells, csi, task):
     keywords = {"link": link, "n_cells": n_cells, "csi": csi, "task": task, "n_users": 2, "snr_db": 15}
+    keywords |= {"resource_blocks": 5} if link == "nr" else {}
     keywords |= {"n_subchannels": 3} | ({"horizon": 3} if task != "slot" or csi != "pilots" else {})
     keywords |= {"traffic": {"kind": "voice", "period_ms": 1}} if task == "traffic" else {}
     if reason := refusal_of(link, n_cells, csi, task):

@@ -26,6 +26,19 @@ def blocks_in(parts: np.ndarray, n_users: int) -> tuple[np.ndarray, np.ndarray]:
     return user, mcs[:, :-1]
 
 
+def why_unplayable(parts: np.ndarray, n_users: int, power: float) -> str:
+    """What the link forbids in these packed allocations, if anything."""
+    user, mcs = blocks_in(parts, n_users)
+    wanted, playable = parts[:, :, 0][user >= 0], packed(user, mcs, power)[:, :, 0][user >= 0]
+    if parts[:, :, 1, SHARE].any() or (wanted[:, SHARE] < 1 - 1e-9).any():
+        return "on the NR link a group is not shared in time: its shares must be (1, 0), or (0, 0)"
+    if (wanted[:, MCS] != playable[:, MCS]).any():
+        return "on the NR link a user has one transport block, so all its groups need the same mcs"
+    if (np.abs(wanted[:, POWER] / power - 1) > 1e-6).any():
+        return f"on the NR link power is flat: each group that is used needs a power of {power:.7g}"
+    return ""
+
+
 class BlockActions(ActionFormat):
     """A user for each of N groups, where user K stands for none, and then an MCS for each of K users."""
 
@@ -42,14 +55,9 @@ class BlockActions(ActionFormat):
         return packed(np.where(user < self._layout.n_users, user, -1), mcs, self._power)
 
     def encode(self, parts: np.ndarray, available: np.ndarray, slots_left: np.ndarray) -> np.ndarray:
+        if reason := why_unplayable(parts, self._layout.n_users, self._power):
+            raise ValueError(reason)
         user, mcs = blocks_in(parts, self._layout.n_users)
-        wanted, playable = parts[:, :, 0][user >= 0], packed(user, mcs, self._power)[:, :, 0][user >= 0]
-        if parts[:, :, 1, SHARE].any() or (wanted[:, SHARE] < 1 - 1e-9).any():
-            raise ValueError("on the NR link a group is not shared in time: its shares must be (1, 0), or (0, 0)")
-        if (wanted[:, MCS] != playable[:, MCS]).any():
-            raise ValueError("on the NR link a user has one transport block, so all its groups need the same mcs")
-        if (np.abs(wanted[:, POWER] / self._power - 1) > 1e-6).any():
-            raise ValueError(f"on the NR link power is flat: each group that is used needs a power of {self._power:g}")
         return self.from_box(self.from_named({"user": np.where(user < 0, self._layout.n_users, user), "mcs": mcs}))
 
     def named_space(self) -> spaces.Dict:

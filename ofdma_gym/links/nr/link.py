@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Annotated, Any, ClassVar, NamedTuple, NoReturn, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from ofdma_gym.beliefs import RicianBelief
 from ofdma_gym.kernels.model import Model
 from ofdma_gym.links import building
 from ofdma_gym.links.nr.actions import BlockActions, blocks_in
+from ofdma_gym.links.nr.slots import BlockSlot, BlockSlots
 from ofdma_gym.links.nr.traces import GroupTrace
 from ofdma_gym.links.paper.credit import worth_to_task
 from ofdma_gym.nr import batch, sionna_phy
 from ofdma_gym.nr.carrier import Carrier
 from ofdma_gym.nr.draws import BeliefDraws
-from ofdma_gym.radio.estimators import Belief, Modes
+from ofdma_gym.radio.estimators import Belief
 from ofdma_gym.radio.fading import Fading
 from ofdma_gym.simulation.link import Link
 from ofdma_gym.simulation.observations import Layout
@@ -37,15 +38,6 @@ CELL = {
     "speed_kmh": 19.66,  # a correlation of 0.99 from one slot to the next
 }
 _DRAWS_STREAM = 1  # beside an episode's three seeds, it seeds the draws from the beliefs
-
-
-class BlockSlots(NamedTuple):
-    """Making them costs nothing: the SINRs are drawn only when `NRLink.sinr` is asked for them."""
-
-    model: Model  # each group's belief by itself
-    modes: Modes | None  # the joint belief
-    draws: BeliefDraws
-    now: int | np.ndarray  # each one's place in its episode
 
 
 class NRLink(Link):
@@ -138,17 +130,14 @@ class NRLink(Link):
     def seen(self, slots: BlockSlots, parts: np.ndarray | None = None) -> Model:
         return slots.model
 
-    def slot(self, slots: BlockSlots, index: int, available: float) -> NoReturn:
-        raise ValueError(
-            "the NR link has no Slot, in which each subchannel would carry a codeword of its own: read the belief with "
-            "split_observation, and score a block with ofdma_gym.nr.transport_block"
-        )
+    def slot(self, slots: BlockSlots, index: int, available: float) -> BlockSlot:
+        return BlockSlot(self, slots.only(slice(index, index + 1)))
 
     def sinr(self, slots: BlockSlots, user: np.ndarray | None = None) -> np.ndarray:
         """Draws from the joint belief: (B, N, K, S), or (B, N, S) for the groups' own users. Perfect CSI has S = 1."""
         if slots.modes is None:
             if slots.model.variance.any():
-                raise ValueError("the NR link needs a joint belief over its groups, which this kind of CSI lacks")
+                raise ValueError("the NR link needs a joint belief over its groups, which this scheduler is not given")
             exact = self.even_power * slots.model.mean
             return exact[..., None] if user is None else batch.scheduled(exact, user)
         (mean, variance), basis = slots.modes, self.fading.basis

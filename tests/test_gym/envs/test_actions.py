@@ -3,8 +3,10 @@ import numpy as np
 import pytest
 
 from ofdma_agents.solvers import csra, dsra, exact_dsra, solve_cells
-from ofdma_gym import ENV_IDS, Allocation
-from slots import ONE_CELL_IDS, below_zero, is_discrete, whole
+from ofdma_agents.tasks.catalogue import scoring_of
+from ofdma_gym import Allocation
+from ofdma_gym.allocation import unpack
+from slots import BLOCK_IDS, CELL_IDS, ONE_CELL_IDS, below_zero, is_discrete, whole
 
 
 def started(env_id, **keywords):
@@ -60,7 +62,7 @@ def test_every_oracle_allocation_has_an_action(env_id, keywords):
         env.step(np.zeros_like(action))
 
 
-@pytest.mark.parametrize("env_id", sorted(set(ENV_IDS) - set(ONE_CELL_IDS)))
+@pytest.mark.parametrize("env_id", CELL_IDS)
 @pytest.mark.parametrize("action_mode", ["box", "multidiscrete"])
 def test_both_hold_for_several_cells(env_id, action_mode):
     env = started(env_id, action_mode=action_mode)
@@ -72,6 +74,21 @@ def test_both_hold_for_several_cells(env_id, action_mode):
         allocation = env.decode(action)
         assert slot.is_feasible(allocation) and is_discrete(allocation)
         assert 0 <= slot.expected_utility(allocation) <= solution.upper_bound
+
+
+@pytest.mark.parametrize("env_id", BLOCK_IDS)
+@pytest.mark.parametrize("action_mode", ["box", "multidiscrete"])
+def test_both_hold_for_transport_blocks(env_id, action_mode):
+    env = started(env_id, action_mode=action_mode)
+    link, slots = env.simulation.link, env.simulation.scored_slots
+    answer = scoring_of(env.simulation).oracle.prove(slots)
+    best = env.encode(unpack(answer.parts[0]))
+    assert best in env.action_space
+    worth = []
+    for action in (best, np.ones_like(best), *(env.action_space.sample() for _ in range(20))):
+        assert env.slot.is_feasible(env.decode(action)) and is_discrete(env.decode(action))
+        worth.append(link.earnings(slots, env.simulation.decode(env.simulation.actions.checked(action, ()))).sum())
+    assert 0.997 * answer.worth[0] <= worth[0] == max(worth) <= answer.worth[0]
 
 
 def test_the_reward_is_the_decoded_allocations_utility_per_subchannel():

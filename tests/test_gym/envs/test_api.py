@@ -13,6 +13,7 @@ from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from ofdma_gym import ENV_IDS
+from slots import ONE_CELL_IDS
 
 pytestmark = pytest.mark.filterwarnings("error")
 every_id = pytest.mark.parametrize("env_id", ENV_IDS)
@@ -31,7 +32,7 @@ def play(env, steps, seed=0):
 @every_id
 @pytest.mark.parametrize("keywords", [{}, {"action_mode": "multidiscrete", "reward": "ack", "sharing": True}])
 def test_both_checkers_pass(env_id, keywords):
-    keywords = keywords | ({"sharing": False} if "Cells" in env_id and keywords else {})
+    keywords = keywords | ({"sharing": False} if env_id not in ONE_CELL_IDS and keywords else {})
     check_env(gym.make(env_id, **keywords).unwrapped, skip_render_check=bool(keywords))
     sb3_check_env(gym.make(env_id, **keywords))
 

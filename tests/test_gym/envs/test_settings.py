@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from ofdma_agents import make_agent
 from ofdma_agents.solvers import csra, solve_cells
-from ofdma_gym import ENV_IDS
+from slots import ONE_CELL_IDS
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ decibels = st.sampled_from([-100, -30, 0, 50, 100])
 
 @settings(max_examples=150)
 @given(
-    env_id=st.sampled_from([one for one in ENV_IDS if "Pricing" not in one and "Cells" not in one]),
+    env_id=st.sampled_from([one for one in ONE_CELL_IDS if "Pricing" not in one]),
     keywords=st.fixed_dictionaries(
         {
             "n_subchannels": st.integers(1, 5),

@@ -17,7 +17,8 @@ from ofdma_agents.solvers.blocks.oracle import MAX_SETS, Schedule, can_bound, se
 from ofdma_agents.solvers.hindsight import stack
 from ofdma_gym.kernels.model import Model
 from ofdma_gym.links.nr.actions import packed
-from ofdma_gym.links.nr.link import BlockSlots, NRLink
+from ofdma_gym.links.nr.link import NRLink
+from ofdma_gym.links.nr.slots import BlockSlots
 
 _MOST_GAINS = 2**12  # slots × groups × users whose draws are held at once
 
@@ -51,7 +52,7 @@ class NROracle(Oracle):
             answers = []
             for start in range(piece.start, piece.stop, step):
                 few = slice(start, min(start + step, piece.stop))
-                found = method(link.carrier, link.sinr(_part_of(slots, few)), by_user[few])
+                found = method(link.carrier, link.sinr(slots.only(few)), by_user[few])
                 parts, worth = packed(found.user, found.mcs, link.even_power), found.bound
                 worth = found.value if worth is None else worth
                 answers.append(Answer(parts, link.weights * found.bits / link.unit_bits, worth / link.unit_bits))
@@ -61,7 +62,7 @@ class NROracle(Oracle):
         return Answer(*map(np.concatenate, zip(*answers, strict=True)))
 
     def stacked(self, slots: Sequence[BlockSlots], index: int) -> BlockSlots:
-        own = [_part_of(one, slice(index, index + 1)) for one in slots]
+        own = [one.only(slice(index, index + 1)) for one in slots]
         joint = [one.modes for one in own if one.modes]
         modes: Any = tuple(map(np.concatenate, zip(*joint, strict=True))) or None
         return BlockSlots(stack([one.model for one in own]), modes, own[0].draws, np.hstack([one.now for one in own]))
@@ -108,13 +109,3 @@ class NROracle(Oracle):
     def identity(self) -> tuple[Any, ...]:
         link = self.link
         return *super().identity(), link.carrier.group_blocks, link.unit_bits, link.fading.basis
-
-
-def _part_of(slots: BlockSlots, piece: slice) -> BlockSlots:
-    def cut(array: Any) -> np.ndarray:
-        """An axis of length 1 stands for all the slots."""
-        return array[piece] if len(array) > 1 else array
-
-    model = slots.model._replace(mean=slots.model.mean[piece], variance=cut(slots.model.variance))
-    modes = slots.modes and (slots.modes[0][piece], cut(slots.modes[1]))
-    return BlockSlots(model, modes, slots.draws.only(piece), cut(np.atleast_1d(slots.now)))
