@@ -32,6 +32,7 @@ class Link(Part, abc.ABC):
     n_cells = 1
     streams: Sequence[Streams] = ()  # of the episodes under way
     observes_belief: ClassVar[bool] = True  # whether the observed gains are the belief's, as they stand
+    has_wide_codewords: ClassVar[bool] = False  # whether all of a user's subchannels carry one codeword
     why_one_cell: ClassVar[str] = ""  # for a link that has no form with several cells
     why_fixed_spending: ClassVar[str] = ""  # for one that cannot spend from a store of energy
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from ofdma_agents import evaluate, make_agent
+from ofdma_agents.csi.acks.olla import OLLA
 from ofdma_agents.storage.remembered import forgetting
 from ofdma_agents.tasks.catalogue import scoring_of
 from ofdma_agents.tasks.scoring import replayed_slots
@@ -157,6 +158,16 @@ def test_the_outer_loop_steps_once_for_each_block():
     tracker = agent.tracker
     rise = tracker.step_db * tracker.target / (1 - tracker.target)
     assert offsets.ravel() - tracker.start_db == pytest.approx([rise] * 3 + [0] * 5)
+
+
+def test_olla_brings_the_blocks_error_rate_near_its_target():
+    env = gym.make(ID, csi="acks", csi_delay=0, task="slot", horizon=300, **EVEN, **TINY)
+    olla = OLLA(env, target=0.2, step_db=1.0)
+    assert evaluate(env, {"olla": olla}, slots=300).agents["olla"].figures["block_error_rate"] == pytest.approx(
+        0.2, abs=0.06
+    )
+    with pytest.raises(ValueError, match="per_subchannel"):
+        OLLA(env, per_subchannel=True)
 
 
 def test_the_error_rate_counts_blocks():

@@ -69,6 +69,7 @@ class NRLink(Link):
             count = checks.integer(name, self.resource_blocks, 1, whole.resource_blocks)
             return Carrier.of_blocks(count, self.numerology)
 
+    has_wide_codewords = True
     why_one_cell = "a block's error rate under interference from other cells' blocks is not modelled"
     why_fixed_spending = "NR's downlink sends at one fixed power on every resource block, so there is none to save up"
     presets: ClassVar[dict[str, Preset]] = {

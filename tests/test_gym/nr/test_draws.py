@@ -47,8 +47,8 @@ def test_a_draw_depends_on_its_seed_and_slot_alone(basis_shape):
 
 def test_shapes_that_do_not_fit_are_refused():
     centre, deviation, basis = belief((N, 2), 2)
-    with pytest.raises(ValueError, match="seeds for 1"):
-        BeliefDraws([0], 2).sinr(0, centre, deviation, basis)
+    with pytest.raises(ValueError, match="seeds for 3"):
+        BeliefDraws([0, 1, 2], 2).sinr(0, centre, deviation, basis)
     with pytest.raises(ValueError, match="basis"):
         BeliefDraws([0, 1], 2).sinr(0, centre, deviation)
     with pytest.raises(ValueError, match="user's index"):

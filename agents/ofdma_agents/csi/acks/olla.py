@@ -9,8 +9,10 @@ from ofdma_agents.csi.acks.codewords import codewords_in
 from ofdma_agents.csi.acks.tuned import tuned_settings
 from ofdma_agents.csi.listener import Listener
 from ofdma_agents.csi.tracking import Tracker
+from ofdma_agents.links.nr.estimates import BackedOff
 from ofdma_gym import checks
 from ofdma_gym.kernels.model import MCS, POWER, SHARE, USER
+from ofdma_gym.links.nr.link import NRLink
 from ofdma_gym.links.paper.link import PaperLink
 from ofdma_gym.simulation.loop import Simulation
 
@@ -37,6 +39,10 @@ class OuterLoop(Tracker):
         self.target = checks.number("target", settings["target"], 1e-6, 0.99)
         self.start_db = checks.number("start_db", settings["start_db"], -_LARGEST_OFFSET_DB, _LARGEST_OFFSET_DB)
         self.per_subchannel = checks.flag("per_subchannel", settings["per_subchannel"])
+        if simulation.link.has_wide_codewords:
+            if chosen.get("per_subchannel"):
+                raise ValueError("per_subchannel must be False here, since an ACK is for all of a user's subchannels")
+            self.per_subchannel = False
         n_rows = layout.n_subchannels if self.per_subchannel else layout.n_cells
         self.memory_shape, self._row_of = (
             (n_rows, layout.n_users),
@@ -67,13 +73,15 @@ class OLLA(Listener):
 
     @classmethod
     def suits(cls, simulation: Simulation) -> bool:
-        return type(simulation.link) is PaperLink
+        return type(simulation.link) in (PaperLink, NRLink)
 
     def _prepare(self) -> None:
         self.tracker, prior = OuterLoop(self._simulation, **self._chosen), self._simulation.link.prior.model
         a, b, rate = np.moveaxis(prior.mcs, 2, 0)
         self._needed_snr = np.log(a / self.tracker.target) / b  # (K|1, M) the least at which each MCS meets the target
         self._worth = prior.weights[0] * rate  # (N|1, K|1, M)
+        link = self._simulation.link
+        self._blocks = BackedOff(link, target=self.tracker.target) if isinstance(link, NRLink) else None
 
     @property
     def _memory_shape(self) -> tuple[int, ...] | None:
@@ -83,6 +91,8 @@ class OLLA(Listener):
         return self.tracker.blank_memory()
 
     def _allocate(self, situation: Situation, memory: np.ndarray) -> np.ndarray:
+        if self._blocks:
+            return self._blocks.at_highest_rates(self.tracker.corrected(situation, memory).model)
         power = (situation.even_split / self._layout.n_subchannels)[:, None]
         snr = power[..., None] * self.tracker.corrected(situation, memory).model.mean
         worth = np.where(snr[..., None] >= self._needed_snr, self._worth, 0.0)

@@ -10,17 +10,13 @@ from ofdma_gym.links.nr.link import NRLink
 
 
 class MaxRate(Allocator):
-    """Each group goes to the user with the highest weighted rate on it. Of equals, the one with the best channel."""
+    """Each group goes to the user with the highest weighted rate on it, by the estimate less a back-off."""
 
     def _prepare(self) -> None:
-        self._link = cast(NRLink, self._simulation.link)
-        self._estimate = BackedOff(self._link)
+        self._estimate = BackedOff(cast(NRLink, self._simulation.link))
 
     def _allocate(self, situation: Situation) -> np.ndarray:
-        model = situation.model
-        worth = self._link.weights * self._estimate.rates(model)
-        users = np.where(worth == worth.max(axis=2, keepdims=True), model.mean + model.variance, -1.0).argmax(axis=2)
-        return self._estimate.serve(model, users)
+        return self._estimate.at_highest_rates(situation.model)
 
 
 class LocalSearch(Allocator):

@@ -35,6 +35,12 @@ class BackedOff:
         """Packed allocations that give the groups to these (B, N) users."""
         return packed(users, self._adaptation.mcs(users, self._sinr(model)), self._link.even_power)
 
+    def at_highest_rates(self, model: Model) -> np.ndarray:
+        """The same for the users with the highest weighted rates. Of equals, the one with the best channel wins."""
+        worth = self._link.weights * self.rates(model)
+        is_best = worth == worth.max(axis=2, keepdims=True)
+        return self.serve(model, np.where(is_best, model.mean + model.variance, -1.0).argmax(axis=2))
+
     def _sinr(self, model: Model) -> np.ndarray:
         gain = model.mean + model.variance
         error_share = model.variance.mean(axis=1, keepdims=True) / np.maximum(gain.mean(axis=1, keepdims=True), 1e-300)
