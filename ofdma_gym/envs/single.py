@@ -11,7 +11,6 @@ from ofdma_gym.envs.keywords import with_keywords
 from ofdma_gym.envs.spec import FollowedSpec
 from ofdma_gym.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from ofdma_gym.simulation.loop import Simulation
-from ofdma_gym.simulation.observations import ObservationBox
 from ofdma_gym.slot import Slot
 
 
@@ -46,7 +45,7 @@ class OFDMAEnv(CommonMethods, gym.Env):
         self._viewer = Viewer(render_mode)
         self._simulation = Simulation(make_world(read_settings(keywords)), n_envs=1)
         self.render_mode = render_mode
-        self.observation_space = ObservationBox(self._simulation.layout, self._simulation.link.prior.model)
+        self.observation_space = self._simulation.world.observation_space()
         self.action_space = self._simulation.actions.space()
 
     def reset(

@@ -18,7 +18,6 @@ from ofdma_gym.envs.common import CommonMethods, unstacked
 from ofdma_gym.envs.keywords import with_keywords
 from ofdma_gym.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from ofdma_gym.simulation.loop import Simulation
-from ofdma_gym.simulation.observations import ObservationBox
 from ofdma_gym.simulation.settings import is_same_value
 from ofdma_gym.slot import Slot
 
@@ -75,7 +74,7 @@ class OFDMAVectorEnv(CommonMethods, VectorEnv):
         self._steps, self._ended = 0, False
         self.num_envs, self.render_mode = num_envs, render_mode
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
-        self.single_observation_space = ObservationBox(self._simulation.layout, self._simulation.link.prior.model)
+        self.single_observation_space = self._simulation.world.observation_space()
         self.single_action_space = self._simulation.actions.space()
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)

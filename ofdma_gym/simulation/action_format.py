@@ -8,23 +8,25 @@ from gymnasium import spaces
 
 from ofdma_gym.kernels.model import POWER, SHARE
 from ofdma_gym.kernels.slots import all_finite
-from ofdma_gym.simulation.observations import Layout
+from ofdma_gym.simulation.observations import Layout, Row
 
 STEPS = 32  # a MultiDiscrete action has this many steps from level 0 to level 1
 
 
 class ActionFormat(abc.ABC):
-    """Every entry stands for a level in [0, 1]. A choice, such as a user or an MCS, is the bin that its level falls in.
+    """Every entry stands for a level in [0, 1]. A choice, such as a user or an MCS, is the bin that its level falls in."""
 
-    Args:
-        bins: for each entry, how many choices it has, or 0 if it is an amount.
-    """
-
-    def __init__(self, layout: Layout, mode: str, bins: np.ndarray) -> None:
+    def __init__(self, layout: Layout, mode: str) -> None:
         self._layout, self._is_box = layout, mode == "box"
+        bins = np.repeat([row.choices for row in self.rows], [row.length(layout) for row in self.rows])
         # The entry of a MultiDiscrete action is level × scale − offset.
         self._scale, self._offset = np.where(bins > 0, bins, STEPS), np.where(bins > 0, 0.5, 0.0)
         self._counts = np.where(bins > 0, bins, STEPS + 1)
+
+    @property
+    @abc.abstractmethod
+    def rows(self) -> tuple[Row, ...]:
+        """What the entries are, in order."""
 
     @abc.abstractmethod
     def decode(self, entries: np.ndarray, available: np.ndarray, slots_left: int) -> np.ndarray:

@@ -107,14 +107,26 @@ def _is_axis(axis: Any) -> bool:
     return axis in ("subchannels", "users") or (isinstance(axis, int | np.integer) and int(axis) > 0)
 
 
+class Row(NamedTuple):
+    """A run of an action's entries that mean the same thing. The first row of any action names each subchannel's user."""
+
+    axis: str | None  # it has an entry for each of the "subchannels" or "users", or else one entry
+    choices: int  # in order, such as MCSs by rate. A choice after the last user means none. 0 makes it an amount.
+    is_optional: bool = False  # with every such row at its lowest, the action is whole without them
+
+    def length(self, layout: Layout) -> int:
+        return {"subchannels": layout.n_subchannels, "users": layout.n_users, None: 1}[self.axis]
+
+
 class ObservationBox(spaces.Box):
     """A Box that describes its environment, since an SB3 policy is told nothing of one but its spaces."""
 
     prior: Model | None = None  # a slot with the MCS table and the utility that the environment was made with
+    rows: tuple[Row, ...] = ()  # of its actions
 
-    def __init__(self, layout: Layout, prior: Model | None = None) -> None:
+    def __init__(self, layout: Layout, prior: Model | None = None, rows: tuple[Row, ...] = ()) -> None:
         super().__init__(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (layout.size,), np.float32)
-        self.layout, self.prior = layout, prior
+        self.layout, self.prior, self.rows = layout, prior, rows
 
 
 class Observer(NamedTuple):

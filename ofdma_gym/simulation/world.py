@@ -12,7 +12,7 @@ from ofdma_gym.limits import MAX_BATCH_CELLS, MAX_OPTIONS
 from ofdma_gym.simulation.action_format import ActionFormat
 from ofdma_gym.simulation.csi import CSI
 from ofdma_gym.simulation.link import Link
-from ofdma_gym.simulation.observations import ALL_USERS, Axes, Layout, Observer, checked_fields
+from ofdma_gym.simulation.observations import ALL_USERS, Axes, Layout, ObservationBox, Observer, checked_fields
 from ofdma_gym.simulation.played import Played
 from ofdma_gym.simulation.settings import Settings
 from ofdma_gym.simulation.task import Task
@@ -52,6 +52,9 @@ class World(NamedTuple):
     @property
     def draws_decoding(self) -> bool:
         return self.settings.reward == "ack" or self.task.sees_decoding or self.csi.listens
+
+    def observation_space(self) -> ObservationBox:
+        return ObservationBox(self.layout, self.link.prior.model, self.actions.rows)
 
     def info_sources(self) -> dict[str, Callable[[Played], np.ndarray]]:
         return self.link.extra_info() | self.csi.extra_info() | self.task.extra_info()

@@ -20,7 +20,7 @@ RUN_FILE, POLICY_FILE, CHECKPOINT_FILE, LOG_FILE = (
     "checkpoint.safetensors",
     "progress.csv",
 )
-ALGORITHMS, POLICIES = ("ppo", "a2c", "sac", "td3", "dqn"), ("shared", "mlp")
+ALGORITHMS, POLICIES = ("ppo", "a2c", "sac", "td3", "dqn"), ("grid", "shared", "mlp")
 # The policies that are built for one task, by its name and then by theirs.
 OWN_POLICIES = {
     "slot": {

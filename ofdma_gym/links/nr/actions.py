@@ -5,7 +5,7 @@ from gymnasium import spaces
 
 from ofdma_gym.kernels.model import MCS, POWER, SHARE, USER
 from ofdma_gym.simulation.action_format import ActionFormat
-from ofdma_gym.simulation.observations import Layout
+from ofdma_gym.simulation.observations import Layout, Row
 
 
 def packed(user: np.ndarray, mcs: np.ndarray, power: float) -> np.ndarray:
@@ -44,9 +44,11 @@ class BlockActions(ActionFormat):
 
     def __init__(self, layout: Layout, mode: str, power: float) -> None:
         self._power = power
-        super().__init__(
-            layout, mode, np.repeat([layout.n_users + 1, layout.n_mcs], [layout.n_subchannels, layout.n_users])
-        )
+        super().__init__(layout, mode)
+
+    @property
+    def rows(self) -> tuple[Row, ...]:
+        return Row("subchannels", self._layout.n_users + 1), Row("users", self._layout.n_mcs)
 
     def decode(self, entries: np.ndarray, available: np.ndarray, slots_left: int) -> np.ndarray:
         levels = np.clip(0.5 * entries + 0.5, 0, 1)

@@ -6,7 +6,7 @@ from gymnasium import spaces
 from ofdma_gym.kernels.model import MCS, POWER, SHARE, USER
 from ofdma_gym.kernels.slots import decode
 from ofdma_gym.simulation.action_format import STEPS, ActionFormat
-from ofdma_gym.simulation.observations import Layout
+from ofdma_gym.simulation.observations import Row
 
 _LOWEST_LEVEL = 2.0**-25  # the smallest above 0 that a float32 entry in [−1, 1] can hold
 
@@ -14,10 +14,13 @@ _LOWEST_LEVEL = 2.0**-25  # the smallest above 0 that a float32 entry in [−1, 
 class Actions(ActionFormat):
     """A user, an MCS and a power for each subchannel, or two of each and a share. Powers are scaled to the budget."""
 
-    def __init__(self, layout: Layout, mode: str) -> None:
-        self._n_rows = 7 if layout.sharing else 3
-        bins = np.repeat(([layout.n_users, layout.n_mcs, 0] * 2 + [0])[: self._n_rows], layout.n_subchannels)
-        super().__init__(layout, mode, np.append(bins, [0] * layout.spends).astype(np.int64))
+    @property
+    def rows(self) -> tuple[Row, ...]:
+        layout = self._layout
+        part = layout.n_users, layout.n_mcs, 0
+        first = [Row("subchannels", choices) for choices in part]
+        second = [Row("subchannels", choices, is_optional=True) for choices in (*part, 0)]
+        return (*first, *second * layout.sharing, *[Row(None, 0)] * layout.spends)
 
     def decode(self, entries: np.ndarray, available: np.ndarray, slots_left: int) -> np.ndarray:
         layout = self._layout
@@ -72,7 +75,7 @@ class Actions(ActionFormat):
             raise ValueError("this allocation shares a subchannel in time, which needs an env with sharing=True")
         mostly_idle = (smaller == 0) & (larger > 0) & (larger < 0.5)
         swap = ((second[..., SHARE] > first[..., SHARE]) != mostly_idle)[..., None]
-        ordered = [np.where(swap, second, first), np.where(swap, first, second)][: self._n_rows // 3]
+        ordered = [np.where(swap, second, first), np.where(swap, first, second)][: 1 + self._layout.sharing]
         powers = [np.where(part[..., SHARE] > 0, part[..., POWER], 0.0) for part in ordered]
         if self._layout.sharing:
             # An action's two parts fill the slot. Two used parts that do not are stretched, at the same energy.

@@ -12,6 +12,7 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import VecEnv
 
+from ofdma_agents.sb3.policies.grid.policy import GridPolicy
 from ofdma_agents.sb3.policies.shared.policy import SharedPolicy
 from ofdma_agents.storage.runs import ALGORITHMS, OWN_POLICIES, POLICIES, Run, is_from_safe_package
 from ofdma_gym import checks
@@ -68,6 +69,8 @@ def policy_class(run: Run, task: str, trusted: bool) -> type[BasePolicy]:
     """`task` is the one that the policy is to act in."""
     if run.policy == "shared":
         return SharedPolicy
+    if run.policy == "grid":
+        return GridPolicy
     if run.policy == "mlp":  # RecurrentPPO calls its own MlpLstmPolicy
         aliases = algorithm_class(run, trusted).policy_aliases
         for name in sorted(aliases, key=len):

@@ -24,7 +24,7 @@ _WITH_ITS_ENV = (
 )
 _ASSUMED = "It cannot show how it was trained: assumed to be under {}."
 _REHOUSED = "It cannot show how it was trained: assumed to be in the env that it was loaded with."
-_PASSIVE = ("VecMonitor", "VecCheckNan", "VecVideoRecorder", "SB3VecEnvWrapper")
+_PASSIVE = ("VecMonitor", "VecCheckNan", "VecVideoRecorder", "SB3VecEnvWrapper", "VecCommonRandomNumbers")
 _REPEATABLE = (vec_env.VecNormalize, vec_env.VecFrameStack, vec_env.VecExtractDictObs)
 
 

@@ -8,7 +8,6 @@ from ofdma_agents.views.subchannels import formats
 from ofdma_agents.views.weights import Weighting
 from ofdma_gym import checks
 from ofdma_gym.simulation.loop import Simulation
-from ofdma_gym.simulation.observations import ObservationBox
 
 
 class View:
@@ -19,7 +18,7 @@ class View:
 
     def __init__(self, simulation: Simulation, action_mode: str) -> None:
         self._simulation = simulation
-        self.observation_space: spaces.Space = ObservationBox(simulation.layout, simulation.link.prior.model)
+        self.observation_space: spaces.Space = simulation.world.observation_space()
         self.action_space: spaces.Space = simulation.link.actions(simulation.layout, action_mode).space()
 
     def inputs(self, observations: np.ndarray) -> np.ndarray:

@@ -11,11 +11,11 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from ofdma_agents.base.agent import Predictor
 from ofdma_agents.base.envs import acting_wrappers, is_parallel, simulation_of
+from ofdma_agents.sb3.policies.grid.policy import GridPolicy
 from ofdma_agents.sb3.policies.priced import takes_table
 from ofdma_agents.sb3.policies.shared.policy import SharedPolicy
 from ofdma_agents.sb3.storage.models import fitted
 from ofdma_agents.sb3.storage.training import Training
-from ofdma_gym.simulation.observations import ObservationBox
 
 
 def load_zip(path: Path, env: Any) -> Predictor:
@@ -29,18 +29,15 @@ def load_zip(path: Path, env: Any) -> Predictor:
     if is_parallel(env) and not acting_wrappers(env) and data["action_space"].shape != env.action_space("cell_0").shape:
         env = env.unwrapped.central
     spaces = data["observation_space"], data["action_space"]
-    if data["policy_class"] is SharedPolicy or takes_table(data["policy_class"]):
+    if data["policy_class"] in (SharedPolicy, GridPolicy) or takes_table(data["policy_class"]):
         simulation = simulation_of(env)  # the weights fit any number of users and subchannels
-        spaces = (
-            ObservationBox(simulation.layout, simulation.link.prior.model),
-            simulation.link.actions(simulation.layout, "box").space(),
-        )
+        spaces = simulation.world.observation_space(), simulation.link.actions(simulation.layout, "box").space()
     options = data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
     policy = data["policy_class"](*spaces, lambda _: 0.0, **options)
     try:
         policy.load_state_dict(parameters["policy"])
     except RuntimeError as error:
-        raise ValueError(f"the model in {path} does not fit this env's MCS table") from error
+        raise ValueError(f"the model in {path} does not fit this env's MCS table, fields or actions") from error
     return fitted(policy, training, env, f"the model in {path}")
 
 

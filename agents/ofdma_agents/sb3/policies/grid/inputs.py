@@ -1,0 +1,96 @@
+"""An observation, sorted by its fields' axes into what belongs to each place of the grid, and to each user.
+
+A place is one user on one subchannel. Features come first and the batch last, along which a CPU then works. Each of C
+cells is a grid of its own, so the last axis has C × B entries.
+"""
+
+import numpy as np
+import torch
+from torch import nn
+
+from ofdma_agents.sb3.policies.own_policy import strength_and_certainty
+from ofdma_gym.simulation.observations import ALL_USERS, Axes, Blocks, Layout
+
+_LEAST_SPREAD = 0.02  # so that a feature which hardly varied in training is not blown up later
+_REACH = 6.0  # standard deviations
+
+
+class Standardizer(nn.Module):
+    """Centres and scales each feature, by all the batches that training has taken a gradient on."""
+
+    count: torch.Tensor
+    mean: torch.Tensor
+    variance: torch.Tensor
+
+    def __init__(self, n_features: int) -> None:
+        super().__init__()
+        self.register_buffer("count", torch.zeros(()))
+        self.register_buffer("mean", torch.zeros(n_features, 1))
+        self.register_buffer("variance", torch.ones(n_features, 1))
+
+    def forward(self, features: torch.Tensor, learns: bool) -> torch.Tensor:
+        rows, scale = features.flatten(1), (self.variance + _LEAST_SPREAD**2).rsqrt()
+        scaled = torch.addcmul(-self.mean * scale, rows, scale).clamp(-_REACH, _REACH)
+        if learns:
+            self.count += 1
+            mean = rows.mean(dim=1, keepdim=True)
+            shift, variance = mean - self.mean, (rows - mean).square().mean(dim=1, keepdim=True)
+            self.mean += shift / self.count
+            self.variance += (variance + shift * (mean - self.mean) - self.variance) / self.count
+        return scaled.view_as(features)
+
+
+class Inputs(nn.Module):
+    """Nothing here knows what a field means. A field with a "subchannels" axis goes to the places, any other to users.
+
+    Attributes:
+        n_place: features of a place: the belief's strength and certainty and the fields, how the neighbouring
+            subchannels differ in each, and the strength against the user's mean.
+        n_user: those of a user: its weight, the fields and the means of its places, and how each differs from the
+            other users'.
+    """
+
+    place_entries: torch.Tensor
+    user_entries: torch.Tensor
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__()
+        blocks = layout.split(np.arange(layout.size)[None])
+        variance = np.broadcast_to(blocks.variance, blocks.gain.shape)
+        fields = [(blocks.gain, ("subchannels", "users")), (variance, ("subchannels", "users"))]
+        fields += [(blocks.weight, ("users",))]
+        fields += zip(layout.fields_in(blocks.state).values(), dict(layout.fields).values(), strict=True)  # type: ignore[arg-type]
+        places = np.concatenate([_on_grid(one[0], axes, layout) for one, axes in fields if "subchannels" in axes])
+        users = np.concatenate([_on_grid(one[0], axes, layout) for one, axes in fields if "subchannels" not in axes])
+        self.register_buffer("place_entries", torch.tensor(places), persistent=False)
+        self.register_buffer("user_entries", torch.tensor(users[:, :, 0]), persistent=False)
+        self.n_place, self.n_user = 2 * len(places) + 1, 2 * (len(users) + len(places))
+        self.place_scale, self.user_scale = Standardizer(self.n_place), Standardizer(self.n_user)
+
+    def forward(self, observations: torch.Tensor, learns: bool) -> tuple[torch.Tensor, torch.Tensor]:
+        """The features of the places (n_place, K, N, CB), and of the users (n_user, K, CB)."""
+        columns = observations.float().T.contiguous()
+        raw, own = _picked(columns, self.place_entries), _picked(columns, self.user_entries)
+        strength, certainty = strength_and_certainty(Blocks(raw[:1], raw[1:2], None, None))
+        place = torch.cat([strength, certainty, raw[2:]])
+        padded, means = torch.cat([place[:, :, :1], place, place[:, :, -1:]], dim=2), place.mean(dim=2)
+        around = (padded[:, :, :-2] + padded[:, :, 2:]) / 2 - place
+        place = torch.cat([strength - means[:1, :, None], place, around])
+        user = torch.cat([means, own])
+        user = torch.cat([user, user - user.mean(dim=1, keepdim=True)])
+        return self.place_scale(place, learns), self.user_scale(user, learns)
+
+
+def _picked(columns: torch.Tensor, entries: torch.Tensor) -> torch.Tensor:
+    return columns.index_select(0, entries.flatten()).reshape(*entries.shape[:-1], -1)
+
+
+def _on_grid(field: np.ndarray, axes: Axes, layout: Layout) -> np.ndarray:
+    """A field as (features, K, N, C). It is repeated along an axis that it lacks, and its other axes are features."""
+    n_users, n_subchannels = layout.n_users, layout.n_subchannels // layout.n_cells
+    user, subchannel, cell = np.indices((n_users, n_subchannels, layout.n_cells))
+    along = {"subchannels": cell * n_subchannels + subchannel, "users": user, ALL_USERS: cell * n_users + user}
+    named = [name for name in along if name in axes]
+    field = np.moveaxis(field, [axes.index(name) for name in named], range(-len(named), 0))
+    field = field.reshape(-1, *field.shape[field.ndim - len(named) :], 1)
+    return field[(slice(None), *(along[name] for name in named), np.zeros_like(user))]

@@ -1,0 +1,162 @@
+"""The grid policy's networks. No weight belongs to one user or subchannel. Arrays are laid out as in inputs.py."""
+
+from typing import NamedTuple
+
+import torch
+from torch import nn
+from torch.nn.functional import silu
+
+from ofdma_agents.sb3.policies.shared.networks import Dense
+
+_PACE = 3.0  # temperatures must travel further than other weights, so they take steps this much longer
+_NONE_BELOW = 3.0  # how far the score of an idle subchannel starts below the users'
+
+
+class Grid(NamedTuple):
+    """What the trunk makes of an observation."""
+
+    place: torch.Tensor  # (·, K, N, CB) the places' features, and their merit
+    user: torch.Tensor  # (·, K, CB) the users' features, and their hidden state
+    scores: torch.Tensor  # (K | K + 1, N, CB) logits of each subchannel's user, with none last
+    share: torch.Tensor  # (1, K, CB) of the subchannels, that each user would get by its first scores
+
+
+def log_softmax(logits: torch.Tensor) -> torch.Tensor:
+    """Over the first axis. Probabilities under e^(−30) would make denormal gradients, which slow a CPU."""
+    logits = (logits - logits.detach().amax(dim=0)).clamp(min=-30)
+    return logits - logits.exp().sum(dim=0).log()
+
+
+class Trunk(nn.Module):
+    """A user's score on a subchannel is its priority, plus its keenness × the merit of that place.
+
+    It is worked out twice. The second time, each user knows the share and the merit that the first scores would bring it.
+    """
+
+    def __init__(self, n_place: int, n_user: int, width: int, may_idle: bool) -> None:
+        super().__init__()
+        wide = 2 * width
+        self.n_place, self.n_user = n_place + 1, n_user + wide
+        self.embed, self.own, self.others = Dense(n_user, wide), Dense(wide, wide), Dense(2 * wide, wide)
+        self.place, self.from_user = Dense(n_place, width), Dense(wide, width)
+        self.merit, self.merit_skip = Dense(width, 1, is_output=True), Dense(n_place, 1, is_output=True)
+        self.first = Dense(self.n_user, 2, is_output=True)
+        self.again, self.rivals = Dense(wide + 2, wide), Dense(wide, wide)
+        self.second = Dense(wide, 2, is_output=True)
+        self.idle = Dense(n_place, 1, is_output=True) if may_idle else None
+        self.sharpness = nn.Parameter(torch.zeros(()))
+
+    def forward(self, place: torch.Tensor, user: torch.Tensor) -> Grid:
+        hidden = silu(self.embed(user))
+        pooled = torch.cat([hidden.mean(dim=1, keepdim=True), hidden.amax(dim=1, keepdim=True)])
+        hidden = hidden + silu(self.own(hidden) + self.others(pooled))
+        merit = self.merit(torch.relu(self.place(place) + self.from_user(hidden)[:, :, None])) + self.merit_skip(place)
+
+        terms = self.first(torch.cat([user, hidden]))
+        chances = log_softmax(self._scores(terms, merit)).exp()[None]
+        share = chances.mean(dim=2)
+        gained = (chances * merit).mean(dim=2) / (share + 0.02)
+        rivals = self.rivals((share * hidden).sum(dim=1, keepdim=True))
+        hidden = silu(self.again(torch.cat([hidden, 4 * share, gained])) + rivals)
+
+        scores = self._scores(terms + self.second(hidden), merit)
+        if self.idle is not None:
+            lead = _PACE * self.idle(place.mean(dim=1)) - _NONE_BELOW
+            scores = torch.cat([scores, scores.mean(dim=0, keepdim=True) + lead])
+        return Grid(torch.cat([merit, place]), torch.cat([user, hidden]), scores, share)
+
+    def _scores(self, terms: torch.Tensor, merit: torch.Tensor) -> torch.Tensor:
+        priority, keenness = terms[:, :, None]
+        sharpness = (_PACE * self.sharpness).clamp(max=7).exp()
+        return torch.addcmul(sharpness * priority, sharpness * (keenness / 2).clamp(-3, 3).exp(), merit[0])
+
+
+class Summary(nn.Module):
+    """Once subchannels have their users: the features from which an entry of a subchannel, a user or the slot is drawn.
+
+    Attributes:
+        sizes: how many features each of those has.
+    """
+
+    def __init__(self, n_place: int, n_user: int, width: int, n_cells: int, axes: set[str | None]) -> None:
+        super().__init__()
+        self._n_cells, self._axes = n_cells, axes
+        self.embed, self.from_user = Dense(n_place, width), Dense(n_user, width)
+        n_chosen = n_place + width
+        sizes = {
+            "subchannels": n_chosen + n_user + 1 + 2 * width,
+            "users": n_chosen + n_user + 2,
+            None: n_chosen + n_user,
+        }
+        self.sizes: dict[str | None, int] = {axis: sizes[axis] for axis in axes}
+
+    def forward(self, grid: Grid, owns: torch.Tensor) -> dict[str | None, torch.Tensor]:
+        """`owns` (K, N, CB) is 1 where the subchannel is the user's."""
+        user, count = owns.argmax(dim=0)[None, None], owns.sum(dim=1)[None]
+        share = count / owns.shape[1]
+
+        def of_its_user(features: torch.Tensor) -> torch.Tensor:
+            return features.gather(1, user[0].expand(len(features), -1, -1))
+
+        place = grid.place.gather(1, user.expand(len(grid.place), -1, -1, -1))[:, 0]
+        hidden = silu(self.embed(place) + of_its_user(self.from_user(grid.user)))
+        chosen, found = torch.cat([place, hidden]), dict[str | None, torch.Tensor]()
+        if "subchannels" in self._axes:
+            in_cell = hidden.mean(dim=1, keepdim=True).expand_as(hidden)
+            by_cell = hidden.unflatten(2, (self._n_cells, -1))
+            across_cells = by_cell.mean(dim=2, keepdim=True).expand_as(by_cell).flatten(2)
+            own = of_its_user(torch.cat([grid.user, share]))
+            found["subchannels"] = torch.cat([chosen, own, in_cell, across_cells])
+        if "users" in self._axes:
+            totals = torch.einsum("fnb,knb->fkb", chosen, owns)
+            some = count.clamp(min=1)
+            found["users"] = torch.cat([totals / some, grid.user, 2 * share, 1 / some])
+        if None in self._axes:
+            whole = torch.cat([chosen.mean(dim=1, keepdim=True), grid.user.mean(dim=1, keepdim=True)])
+            found[None] = whole.unflatten(2, (self._n_cells, -1)).mean(dim=2)
+        return found
+
+
+class Bell(nn.Module):
+    """A bell curve over ordered choices, such as MCSs or steps of power, so that neighbours learn from each other."""
+
+    def __init__(self, n_features: int, width: int, n_choices: int) -> None:
+        super().__init__()
+        self._n_choices = n_choices
+        self.hidden, self.out = Dense(n_features, 2 * width), Dense(2 * width, 2, is_output=True)
+        self.skip = Dense(n_features, 1, is_output=True)
+        self.sharpness = nn.Parameter(torch.zeros(()))
+
+    def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        """The logits (choices, ·, CB), and the index at which they peak."""
+        count = self._n_choices
+        place, focus = self.out(silu(self.hidden(features)))
+        centre = (count - 1) / 2 + count / 8 * (place + self.skip(features)[0])
+        precision = 5 / count * (_PACE * self.sharpness + focus / 2).clamp(-2, 4).exp()
+        distance = torch.arange(count, device=centre.device)[:, None, None] - centre
+        return -(precision * distance).square(), centre
+
+
+class Critic(nn.Module):
+    """A state's value is a sum over users: what each has in store, and what its share of this slot will bring.
+
+    It reads what the actor has worked out, and sends no gradient back.
+    """
+
+    def __init__(self, n_user: int, width: int, n_cells: int) -> None:
+        super().__init__()
+        self._n_cells = n_cells
+        self.embed, self.own, self.others = (
+            Dense(n_user + 1, 2 * width),
+            Dense(2 * width, width),
+            Dense(2 * width, width),
+        )
+        self.out = Dense(width + n_user + 1, 3, is_output=True)
+
+    def forward(self, user: torch.Tensor, share: torch.Tensor) -> torch.Tensor:
+        features = torch.cat([user, 4 * share.detach()])
+        hidden = silu(self.embed(features))
+        hidden = silu(self.own(hidden) + self.others(hidden.mean(dim=1, keepdim=True)))
+        stored, brought, log_scale = self.out(torch.cat([hidden, features]))
+        values = (stored / len(stored) + share[0].detach() * brought) * (log_scale / 2).clamp(-6, 6).exp()
+        return values.sum(dim=0).unflatten(0, (self._n_cells, -1)).mean(dim=0)[:, None]
