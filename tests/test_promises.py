@@ -36,7 +36,8 @@ PUBLIC = {
     "ofdma_gym.utilities": "Capacity Custom Exponential Goodput Logarithmic SelfNoiseCapacity Utility",
     "ofdma_agents": """AGENT_NAMES RecordRegret Report Scheduler Score Scoring VectorRecordRegret allocate evaluate
         make_agent""",
-    "ofdma_agents.sb3": "OFDMAVecEnv PricedPolicy Relabel SharedPolicy SubchannelVecEnv as_module load_model",
+    "ofdma_agents.sb3": """GridPolicy OFDMAVecEnv PricedPolicy Relabel SharedPolicy SubchannelVecEnv
+        VecCommonRandomNumbers as_module load_model""",
     "ofdma_agents.solvers": """CellSolution Plan Solution brute_force budget_plan csra csra_gap_bound dsra
         dsra_gap_bound exact_dsra fair_plan golden_section price_range solve_cells subgradient water_fill""",
 }

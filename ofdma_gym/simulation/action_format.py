@@ -14,7 +14,7 @@ STEPS = 32  # a MultiDiscrete action has this many steps from level 0 to level 1
 
 
 class ActionFormat(abc.ABC):
-    """Every entry stands for a level in [0, 1]. A choice, such as a user or an MCS, is the bin that its level falls in."""
+    """Every entry stands for a level in [0, 1]. A choice, such as a user or an MCS, is the bin that it falls in."""
 
     def __init__(self, layout: Layout, mode: str) -> None:
         self._layout, self._is_box = layout, mode == "box"

@@ -108,7 +108,7 @@ def _is_axis(axis: Any) -> bool:
 
 
 class Row(NamedTuple):
-    """A run of an action's entries that mean the same thing. The first row of any action names each subchannel's user."""
+    """Entries of an action that mean the same thing. The first row of any action names each subchannel's user."""
 
     axis: str | None  # it has an entry for each of the "subchannels" or "users", or else one entry
     choices: int  # in order, such as MCSs by rate. A choice after the last user means none. 0 makes it an amount.

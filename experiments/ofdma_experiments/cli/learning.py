@@ -96,7 +96,7 @@ def train(
         str | None, typer.Option(help="ppo, a2c, sac, td3, dqn, one of our own, or module:Class. [default: the task's]")
     ] = None,
     policy: Annotated[
-        str | None, typer.Option(help="shared, mlp, one of the task's own, or module:Class. [default: the task's]")
+        str | None, typer.Option(help="grid, shared, mlp, the task's own, or module:Class. [default: the task's]")
     ] = None,
     through: Annotated[
         str | None,

@@ -25,12 +25,16 @@ class Recipes:
 
     def __init__(self, env_id: str, task: str) -> None:
         self.task, self._table = task, _for_id(_read(_DEFAULTS), env_id)
-        path = Path(__file__).with_name(f"{task}.toml") if task.isidentifier() else None
+        name = "combined" if "+" in task else task
+        path = Path(__file__).with_name(f"{name}.toml") if name.isidentifier() else None
         if path and path.is_file():
             own = _for_id(_read(path), env_id)
             for name in own:
                 checks.choice(f"key of {path.name}", name, self._table)
             self._table = _merged(self._table, own)
+        discounts = self._table["discounts"]
+        gamma = {"gamma": discounts.get(task.partition("+")[0], discounts["other"])}
+        self._table = _merged(self._table, {"train": {"grid": dict.fromkeys(self._table["train"]["grid"], gamma)}})
         self.policy: str = self._table["policy"]
         self.algorithm: str = self._table["algorithm"]
         self.fallback: str = self._table["fallback"]

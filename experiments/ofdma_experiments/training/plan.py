@@ -41,6 +41,8 @@ def plan_run(
     algorithm = algorithm and algorithm_name(algorithm)
     if policy is None and through is None and is_box and _needs_fallback(recipes, algorithm, keywords, overrides or {}):
         policy = recipes.fallback
+    if policy is None and recipes.policy == "grid" and _needs_mlp(recipes, algorithm, overrides or {}):
+        policy = "mlp"
     algorithm, policy, settings = _learner(recipes, algorithm, policy, through, is_box)
     settings |= (overrides or {}) | ({"through": through} if through else {})
     for name, value in (overrides or {}).items():  # Stable-Baselines3 would fail on these only once it is training
@@ -92,6 +94,17 @@ def _needs_fallback(
     return keywords.get("reward", "expected") != "expected" or not own.issuperset(overrides)
 
 
+def _needs_mlp(recipes: Recipes, algorithm: str | None, overrides: dict[str, Any]) -> bool:
+    """Whether the options are those of Stable-Baselines3's own policy, and not of the grid policy."""
+    from ofdma_agents.sb3.policies.options import UNUSED
+
+    options, n_envs = overrides.get("policy_kwargs"), overrides.get("n_envs")
+    shapes_mlp = isinstance(options, dict) and not options.keys().isdisjoint(UNUSED)
+    twins = recipes.settings(None)["grid"]["ppo"]["twins"]
+    splits_twins = isinstance(n_envs, int) and n_envs % twins != 0 and "twins" not in overrides
+    return ":" in (algorithm or "") or bool(overrides.get("use_sde")) or shapes_mlp or splits_twins
+
+
 def _learner(
     recipes: Recipes, algorithm: str | None, policy: str | None, through: str | None, is_box: bool
 ) -> tuple[str, str, dict[str, Any]]:
@@ -102,8 +115,8 @@ def _learner(
         raise ValueError("dqn needs Discrete actions, which one subchannel has: add --through subchannels")
     tuned_algorithm = algorithm and _tuned_algorithm(algorithm, list(algorithms))
     if policy is None:
-        suits = is_box and (tuned_algorithm or recipes.algorithm) in tables.get(recipes.policy, {})
-        policy = recipes.policy if suits else "mlp"
+        suits = (tuned_algorithm or recipes.algorithm) in tables.get(recipes.policy, {})
+        policy = recipes.policy if suits and (is_box or recipes.policy == "grid") else "mlp"
     tuned_policy = _tuned_policy(policy, recipes.task, list(tables))
     table = tables.get(tuned_policy) or tables["mlp"]  # a task's policy that has no settings yet
     if algorithm is None or tuned_algorithm is None:
@@ -140,7 +153,7 @@ def _tuned_policy(policy: str, task: str, known: list[str]) -> str:
 
     from ofdma_agents.sb3.storage.classes import named_class
 
-    references = {"shared": "ofdma_agents.sb3:SharedPolicy", **own}
+    references = {"grid": "ofdma_agents.sb3:GridPolicy", "shared": "ofdma_agents.sb3:SharedPolicy", **own}
     names = {named_class("policy", one, BasePolicy, trusted=True): name for name, one in references.items()}
     bases = named_class("policy", policy, BasePolicy, trusted=True).__mro__
     return next((names[base] for base in bases if names.get(base) in known), "mlp")

@@ -30,7 +30,7 @@ def log_softmax(logits: torch.Tensor) -> torch.Tensor:
 class Trunk(nn.Module):
     """A user's score on a subchannel is its priority, plus its keenness × the merit of that place.
 
-    It is worked out twice. The second time, each user knows the share and the merit that the first scores would bring it.
+    It is worked out twice. The second time, each user knows the share and the merit that the first would bring it.
     """
 
     def __init__(self, n_place: int, n_user: int, width: int, may_idle: bool) -> None:
