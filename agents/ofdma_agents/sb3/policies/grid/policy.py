@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.distributions import Distribution
@@ -53,7 +54,8 @@ class GridPolicy(ActorCriticPolicy):
         self._layout, self._rows = observation_space.layout, observation_space.rows
         self._lengths = [row.length(self._layout) for row in self._rows]
         self._is_box = isinstance(action_space, spaces.Box)
-        if action_space.shape != (sum(self._lengths),):
+        counts = np.repeat([row.choices or STEPS + 1 for row in self._rows], self._lengths)
+        if action_space != (spaces.Box(-1.0, 1.0, counts.shape) if self._is_box else spaces.MultiDiscrete(counts)):
             raise ValueError("GridPolicy needs the actions of an OFDMA-SRA environment, with no wrapper changing them")
         if options.get("use_sde"):
             raise ValueError("GridPolicy has its own exploration in place of use_sde")
