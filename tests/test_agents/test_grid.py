@@ -62,7 +62,7 @@ def test_it_trains_anywhere_and_an_action_keeps_its_probability(env_id, keywords
     torch.testing.assert_close(policy.evaluate_actions(observations, actions.float())[:2], (values, log_probability))
     torch.testing.assert_close(policy(observations[2:3], True)[0], policy(observations, True)[0][2:3])
     options = {"batch_size": 8, "n_epochs": 1} if action_mode == "box" else {}
-    model = (PPO if action_mode == "box" else A2C)(GridPolicy, envs, n_steps=2, seed=0, **options)
+    model = (PPO if action_mode == "box" else A2C)(GridPolicy, envs, n_steps=2, ent_coef=0.01, seed=0, **options)
     before, after = model.policy.parameters_to_vector(), model.learn(16).policy.parameters_to_vector()
     assert np.isfinite(after).all() and (before != after).any()
 

@@ -34,7 +34,7 @@ class VecCommonRandomNumbers(VecEnvWrapper):
     def reset(self) -> VecEnvObs:
         seeds = self._generator.integers(2**63, size=self.num_envs // self.group_size)
         # A VecEnv has no public way to be given a seed for each of its environments.
-        self.venv.unwrapped._seeds = seeds.repeat(self.group_size).tolist()  # noqa: SLF001
+        self.venv.unwrapped._seeds = [*seeds.repeat(self.group_size).tolist()]  # noqa: SLF001
         return self.venv.reset()
 
     def step_wait(self) -> VecEnvStepReturn:

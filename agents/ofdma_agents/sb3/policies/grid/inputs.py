@@ -57,9 +57,9 @@ class Inputs(nn.Module):
         super().__init__()
         blocks = layout.split(np.arange(layout.size)[None])
         variance = np.broadcast_to(blocks.variance, blocks.gain.shape)
-        fields = [(blocks.gain, ("subchannels", "users")), (variance, ("subchannels", "users"))]
-        fields += [(blocks.weight, ("users",))]
-        fields += zip(layout.fields_in(blocks.state).values(), dict(layout.fields).values(), strict=True)  # type: ignore[arg-type]
+        grid, state = ("subchannels", "users"), layout.fields_in(blocks.state)
+        fields: list[tuple[np.ndarray, Axes]] = [(blocks.gain, grid), (variance, grid), (blocks.weight, ("users",))]
+        fields += [(state[name], axes) for name, axes in layout.fields]
         places = np.concatenate([_on_grid(one[0], axes, layout) for one, axes in fields if "subchannels" in axes])
         users = np.concatenate([_on_grid(one[0], axes, layout) for one, axes in fields if "subchannels" not in axes])
         self.register_buffer("place_entries", torch.tensor(places), persistent=False)
