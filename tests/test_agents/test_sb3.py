@@ -11,13 +11,14 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from ofdma_agents import evaluate, make_agent
 from ofdma_agents.base.seeds import Purpose
 from ofdma_agents.base.shipped import shipped_folder
-from ofdma_agents.sb3 import OFDMAVecEnv, SharedPolicy
+from ofdma_agents.sb3 import OFDMAVecEnv, PricedPolicy, SharedPolicy
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
 from ofdma_agents.storage.runs import read_run
 from ofdma_gym import ENV_IDS
 from slots import PAPER_IDS
 
 SMALL = "OFDMA-SRA-Small-v0"
+PAPER_LINK_IDS = [env_id for env_id in ENV_IDS if "5G" not in env_id]
 
 
 def scrambled_policy(env):
@@ -35,10 +36,18 @@ def assert_trains(model, steps):
     assert (before != after).any()
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS)
-@pytest.mark.parametrize("policy", ["MlpPolicy", SharedPolicy])
+@pytest.mark.parametrize(
+    ("env_id", "policy"), [*((one, "MlpPolicy") for one in ENV_IDS), *((one, SharedPolicy) for one in PAPER_LINK_IDS)]
+)
 def test_ppo_trains_on_every_id(env_id, policy):
     assert_trains(PPO(policy, gym.make(env_id), n_steps=104, batch_size=104, n_epochs=1, seed=0), 104)
+
+
+@pytest.mark.parametrize("policy", [SharedPolicy, PricedPolicy])
+def test_a_policy_for_the_papers_link_refuses_another(policy):
+    env = gym.make("OFDMA-SRA-5G-v0", task="slot")
+    with pytest.raises(ValueError, match="use GridPolicy"):
+        policy(env.observation_space, env.action_space, lambda _: 0.0)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +94,7 @@ def test_the_shared_policy_is_equivariant(env_id):
     np.testing.assert_allclose(after.power, before.power[rows], rtol=1e-3)
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("env_id", PAPER_LINK_IDS)
 def test_a_stored_action_has_the_probability_that_it_was_drawn_with(env_id):
     env = OFDMAVecEnv(env_id, 16)
     policy, observations = scrambled_policy(env), torch.tensor(env.reset())
@@ -110,7 +119,8 @@ def test_the_shipped_policy_beats_equal_power(env_id):
     if env_id in PAPER_IDS:
         assert evaluate(env_id, "pretrained", slots=400, seed=1).agents["pretrained"].gap_closed > 0.6
     else:  # their bounds take long, so these are held to a strong baseline, on a paired test
-        env, rival = gym.make(env_id), "dsra" if "Cells" in env_id else "olla" if "Feedback" in env_id else "m-lwdf"
+        rivals = {"cells": "dsra", "feedback": "olla", "fair": "proportional-fair", "traffic": "m-lwdf"}
+        env, rival = gym.make(env_id), rivals[gym.spec(env_id).kwargs["task"]]
         scorer = Scorer(env, Purpose.EVALUATION, 1, episode_lengths(env, 50 if "Cells" in env_id else 5000))
         ours, theirs, even = (
             scorer.play(make_agent(name, env)).utility for name in ("pretrained", rival, "equal-power")

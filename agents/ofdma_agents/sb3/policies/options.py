@@ -1,7 +1,9 @@
-"""Options that our own policies cannot honour."""
+"""Options and envs that our own policies cannot honour."""
 
 import warnings
 from typing import Any
+
+from ofdma_gym.simulation.observations import ObservationBox
 
 # The options of Stable-Baselines3's policies that shape networks which are not built here.
 UNUSED = (
@@ -16,6 +18,14 @@ UNUSED = (
     "features_extractor_kwargs",
     "share_features_extractor",
 )
+
+
+def require_subchannel_actions(name: str, space: ObservationBox) -> None:
+    if any(row.axis == "users" for row in space.rows):
+        raise ValueError(
+            f"{name} gives each subchannel its own MCS and power, which this link does not: use GridPolicy, or "
+            "--policy grid"
+        )
 
 
 def without_unused(options: dict[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.type_aliases import Schedule
 
-from ofdma_agents.sb3.policies.options import without_unused
+from ofdma_agents.sb3.policies.options import require_subchannel_actions, without_unused
 from ofdma_gym import checks
 from ofdma_gym.kernels.slots import NATS_PER_UNIT
 from ofdma_gym.simulation.observations import Blocks, ObservationBox
@@ -33,6 +33,7 @@ class OwnPolicy(BasePolicy):
         name = type(self).__name__
         if not isinstance(observation_space, ObservationBox) or not isinstance(action_space, spaces.Box):
             raise ValueError(f"{name} needs an OFDMA-SRA env's own observations, and action_mode='box'")
+        require_subchannel_actions(name, observation_space)
         if missing := set(self.needs) - set(observation_space.layout.field_shapes):
             raise ValueError(f"{name} is for another task: this one does not observe {', '.join(sorted(missing))}")
         super().__init__(observation_space, action_space, **without_unused(options))

@@ -9,7 +9,7 @@ from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
-from ofdma_agents.sb3.policies.options import UNUSED, without_unused
+from ofdma_agents.sb3.policies.options import UNUSED, require_subchannel_actions, without_unused
 from ofdma_agents.sb3.policies.shared.distribution import ActionDistribution
 from ofdma_agents.sb3.policies.shared.features import features_of
 from ofdma_agents.sb3.policies.shared.networks import Actor, Critic, Decision
@@ -18,7 +18,7 @@ from ofdma_gym.simulation.observations import ObservationBox
 
 
 class SharedPolicy(ActorCriticPolicy):
-    """One policy for every ID, as in `PPO(SharedPolicy, env)`. It works with A2C too.
+    """One policy for every ID of the paper's link, as in `PPO(SharedPolicy, env)`. It works with A2C too.
 
     Relabelling users or subchannels relabels its action, and the same weights run at any number of either. It
     learns from the reward alone, and gives each subchannel to one user even where sharing is allowed.
@@ -42,6 +42,7 @@ class SharedPolicy(ActorCriticPolicy):
             )
         if not isinstance(action_space, spaces.Box) or options.get("use_sde"):
             raise ValueError("SharedPolicy needs action_mode='box', and has its own exploration in place of use_sde")
+        require_subchannel_actions("SharedPolicy", observation_space)
         self._layout, self._width = observation_space.layout, checks.integer("width", width, 2, 1024)
         # An action's power level is √(power ÷ this), where 1 is an even split. No useful power is clipped.
         self._log_full_power = math.log(16 * self._layout.n_subchannels)
