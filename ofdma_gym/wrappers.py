@@ -31,6 +31,8 @@ class StructuredAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
 
     With sharing, each is (N, 2), and `second_share` (N,) is the part of the slot that the second column gets. Where
     spending is a choice, `spend` (1,) is its level from 0 to 1, at which 0.5 spends an even share of what is left.
+
+    On the NR link it is `user` (N,), in which K leaves a group idle, and `mcs` (K,).
     """
 
     def __init__(self, env: gym.Env) -> None:

@@ -107,10 +107,14 @@ def test_tables_quote_the_leaderboard(page):
     assert PUBLISH["with_current_tables"](page.read_text()) == page.read_text()
 
 
-@pytest.mark.parametrize("task", dict.fromkeys(one["task"] for one in list_ids()))
+def page_of(listed):
+    return listed["task"] if listed["link"] == "paper" else listed["link"]
+
+
+@pytest.mark.parametrize("task", dict.fromkeys(map(page_of, list_ids())))
 def test_each_task_has_a_page_with_the_same_sections(task):
     page = (ROOT / "docs" / f"{task}.md").read_text()
     sections = ["IDs and keywords", "Observations and actions", "The reward", "The bound", "Agents", "Leaderboard"]
     assert re.findall(r"^## (.*)", page, re.MULTILINE) == sections
     assert f"(figures/{task}.gif)" in page
-    assert all(one["id"] in page.partition("## Leaderboard")[2] for one in list_ids() if one["task"] == task)
+    assert all(one["id"] in page.partition("## Leaderboard")[2] for one in list_ids() if page_of(one) == task)
