@@ -16,5 +16,5 @@ def test_an_example_runs_and_scores_well(script):
 
 def test_our_agent_holds_its_own_in_sionnas_loop():
     pytest.importorskip("sionna")
-    theirs, ours = runpy.run_path(IN_SIONNA, run_name="__main__")["mbps"].values()
+    theirs, ours = runpy.run_path(str(IN_SIONNA), run_name="__main__")["mbps"].values()
     assert ours.log().mean() > theirs.log().mean() > 1  # a geometric mean of e Mbit/s
