@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ofdma_agents import evaluate
 from ofdma_agents.base.envs import scoring_env
-from ofdma_agents.scoring.intervals import Interval
+from ofdma_agents.base.intervals import Interval
 from ofdma_agents.scoring.table import with_interval
 from ofdma_experiments.tables import markdown_table, markdown_text
 

@@ -14,11 +14,11 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecNormalize
 
 from ofdma_agents import RecordRegret, evaluate, make_agent
+from ofdma_agents.base.intervals import across_seeds, estimate
 from ofdma_agents.base.seeds import Purpose, env_seeds
 from ofdma_agents.base.tally import Ratio
 from ofdma_agents.sb3 import OFDMAVecEnv
 from ofdma_agents.scoring import task
-from ofdma_agents.scoring.intervals import across_seeds, estimate
 from ofdma_agents.tasks import slot
 
 SMALL, BUDGET, FAIR = "OFDMA-SRA-Small-v0", "OFDMA-SRA-Budget-v0", "OFDMA-SRA-Fair-v0"

@@ -47,6 +47,7 @@ MOVED = {
     "sb3.views": "sb3.storage.views",
     "sb3.weights": "sb3.envs.weights",
     "sb3.zips": "sb3.storage.zips",
+    "scoring.intervals": "base.intervals",
     "scoring.remembered": "storage.remembered",
     "scoring.tally": "base.tally",
     "scoring.task": "tasks.scoring",

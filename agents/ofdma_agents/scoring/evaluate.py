@@ -1,19 +1,23 @@
 """Score agents on the same channels."""
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from ofdma_agents.base.agent import Agent, Predictor
 from ofdma_agents.base.envs import is_parallel, scoring_env, simulation_of
+from ofdma_agents.base.intervals import estimate
 from ofdma_agents.base.probes import wrappers_remember
 from ofdma_agents.base.seeds import MAX_SEED, Purpose
+from ofdma_agents.base.tally import Ratio
 from ofdma_agents.making.names import adopt, make_agent
 from ofdma_agents.scoring.scorer import Play, Scorer
-from ofdma_agents.scoring.scores import Report, misreading
+from ofdma_agents.scoring.scores import Report, Score, misreading
 from ofdma_agents.scoring.stage import Stage
 from ofdma_agents.solvers.batches import checked_threads
 from ofdma_gym import checks
@@ -37,6 +41,7 @@ def evaluate(
     seed: int = 0,
     threads: int = 1,
     trust_zip: bool = False,
+    fit_penalty: bool = False,
     progress: Callable[[float], None] | None = None,
     **keywords: Any,
 ) -> Report:
@@ -52,6 +57,7 @@ def evaluate(
         seed: picks the episodes. None of them can occur in training.
         threads: for the bounds and the oracles. No score depends on it.
         trust_zip: allow Stable-Baselines3 .zip files, which can run code when loaded.
+        fit_penalty: where no penalty on foresight is shipped for these keywords, fit one, which takes minutes.
         progress: called with the fraction of the work that is done.
         keywords: for `gymnasium.make`, when `env` is an ID.
 
@@ -68,7 +74,7 @@ def evaluate(
         else adopt(agent, stage.env)
         for name, agent in _by_name(stage.scoring.standard_agents() if agents is None else agents).items()
     }
-    passes, is_cut = _Passes(len(players) + 2, progress), len(usual) > len(whole)
+    passes, is_cut = _Passes(len(players) + 3, progress), len(usual) > len(whole)
     lengths = whole if is_cut and wrappers_remember(stage.env) else usual
     scorer = Scorer(stage, Purpose.EVALUATION, seed, lengths)
     plays = _plays(scorer, players, passes)
@@ -85,9 +91,12 @@ def evaluate(
     bound = scorer.bound
     scorer.progress = passes.next()
     perfect_csi_bound = scorer.perfect_csi_bound
+    scorer.progress, scorer.fits_penalty = passes.next(), checks.flag("fit_penalty", fit_penalty)
+    causal_bounds = scorer.causal_bounds
     scorer.progress = lambda done: None
-    scores = {name: scorer.score_of(plays[name]) for name in players}
+    scores = {name: _with_causal_share(scorer, scorer.score_of(plays[name])) for name in players}
     notes, traces = stage.scoring.notes(), tuple(stage.simulation.traces())
+    notes += filter(None, [scorer.causal_note])
     if is_cut and lengths is whole:
         notes.append(_WHOLE_EPISODES)
     if bound is not None and stage.simulation.settings.reward != "expected" and not stage.simulation.csi.outcome_delay:
@@ -95,7 +104,22 @@ def evaluate(
     if stage.simulation.settings.trace is not None and (doubt := misreading(bound, perfect_csi_bound)):
         warnings.warn(doubt, stacklevel=2)
         notes.append(doubt)
-    return Report(bound, perfect_csi_bound, scores, int(lengths.sum()), len(lengths), scorer.plan, tuple(notes), traces)
+    causal, interval = estimate(Ratio(causal_bounds, lengths)) if causal_bounds is not None else (None, None)
+    report = Report(
+        bound, perfect_csi_bound, scores, int(lengths.sum()), len(lengths), scorer.plan, tuple(notes), traces
+    )
+    if not scorer.charges_foresight:
+        causal, interval = bound, None
+    return dataclasses.replace(report, causal_bound=causal, causal_interval=interval)
+
+
+def _with_causal_share(scorer: Scorer, score: Score) -> Score:
+    name = "fraction_of_bound" if score.geometric_mean_ratio is None else "geometric_mean_ratio"
+    share, interval = getattr(score, name), score.intervals[name]
+    if scorer.charges_foresight and scorer.causal_bounds is not None:
+        share, interval = scorer.scoring.against_mean_bound(np.array(score.returns), scorer.causal_bounds)
+    intervals = score.intervals | {"fraction_of_causal_bound": interval}
+    return dataclasses.replace(score, fraction_of_causal_bound=share, intervals=intervals)
 
 
 class _Passes:

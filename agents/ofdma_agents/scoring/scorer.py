@@ -12,6 +12,7 @@ from ofdma_agents.base.probes import are_same, flattened
 from ofdma_agents.base.seeds import Purpose, env_seeds
 from ofdma_agents.base.tally import Tally
 from ofdma_agents.making.names import make_agent
+from ofdma_agents.scoring.causal import CHARGED, causal_bounds, penalty_for
 from ofdma_agents.scoring.episodes import Episode, in_batches
 from ofdma_agents.scoring.rollouts import Decision, batch_rollout, begin_episode, env_rollout
 from ofdma_agents.scoring.scores import Score, score
@@ -41,6 +42,11 @@ class Play(NamedTuple):
     notes: tuple[str, ...]
 
 
+class _Causal(NamedTuple):
+    bounds: np.ndarray | None
+    note: str
+
+
 class Scorer:
     """Bounds are means over slots, or None where the task has none. Each is computed when it is first needed."""
 
@@ -48,6 +54,7 @@ class Scorer:
         self.stage = env if isinstance(env, Stage) else Stage(env, threads)
         self.scoring, self.lengths = self.stage.scoring, lengths
         self.progress: Callable[[float], None] = lambda done: None  # of the bound or the play that is under way
+        self.fits_penalty = False  # whether to fit a penalty on foresight, where none is shipped
         self.has_seen_memory = False  # whether any agent has returned a state
         self._seeds = env_seeds(purpose, seed, len(lengths))
         self._episodes: list[Episode] = []  # behind wrappers, the first agent to play through them fills this in
@@ -70,6 +77,35 @@ class Scorer:
     def perfect_csi_bound(self) -> float | None:
         bounds = self._replayed_bounds(perfect_csi=True)
         return None if bounds is None else self.mean(bounds.upper)
+
+    @property
+    def causal_bounds(self) -> np.ndarray | None:
+        """A value for each episode, whose mean bounds every causal policy's. With no penalty, the ordinary bounds."""
+        return self._causal.bounds
+
+    @property
+    def causal_note(self) -> str:
+        return self._causal.note
+
+    @property
+    def charges_foresight(self) -> bool:
+        return self._causal.note == CHARGED
+
+    @cached_property
+    def _causal(self) -> _Causal:
+        if self._bounds is None:
+            return _Causal(None, "")
+        world = self._episodes[0].world
+        if not all(one.world.settings.is_same_as(world.settings) for one in self._episodes):
+            return _Causal(self._bounds.upper, "The episodes differ in their keywords, so no penalty fits them all.")
+        penalty, note = penalty_for(scoring_of(Simulation(world, 1)), self.fits_penalty, self.progress)
+        if penalty is None:
+            return _Causal(self._bounds.upper, note)
+        pieces = []
+        for span, batch, streams in self._batches():
+            scoring, progress = scoring_of(batch, self.scoring.threads), self._progress_within(span)
+            pieces.append(causal_bounds(scoring, penalty, streams, self.lengths[0], progress))
+        return _Causal(np.concatenate(pieces), note)
 
     @property
     def equal_power(self) -> Tally:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ofdma_agents.base.intervals import Interval, estimate
 from ofdma_agents.base.tally import Ratio, Tally
-from ofdma_agents.scoring.intervals import Interval, estimate
 from ofdma_agents.scoring.table import printable, table_of, with_interval
 from ofdma_agents.tasks.scoring import Scoring
 from ofdma_gym import checks
@@ -37,6 +37,7 @@ class Score:
         figures: those that only this task has.
         notes: what a reader must know of how the agent played.
         returns: each episode's sum of expected rewards.
+        fraction_of_causal_bound: its share of `causal_bound`. In the fair task, that is a ratio of geometric means.
     """
 
     utility: float
@@ -52,6 +53,7 @@ class Score:
     figures: dict[str, float | None] = dataclasses.field(default_factory=dict)
     notes: tuple[str, ...] = ()
     returns: tuple[float, ...] = dataclasses.field(default=(), repr=False)
+    fraction_of_causal_bound: float | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ class Report:
             bound was solved. The best policy may earn less.
         notes: what a reader must know of the bound.
         traces: what was read from each measured file.
+        causal_bound: no causal policy's mean `utility` can pass this. With no penalty on foresight, it is `bound`.
+        causal_interval: its 95% interval over episodes, where there is a penalty.
     """
 
     bound: float | None
@@ -78,6 +82,8 @@ class Report:
     plan: float | None = None
     notes: tuple[str, ...] = ()
     traces: tuple[dict[str, Any], ...] = ()
+    causal_bound: float | None = None
+    causal_interval: Interval | None = None
 
     def difference(self, agent: str, other: str) -> tuple[float, Interval | None]:
         """`agent`'s utility less `other`'s, with a paired 95% interval. It is ahead if all the interval is above 0."""
@@ -92,6 +98,7 @@ class Report:
         for figures in agents.values():
             del figures["returns"]
         common = {"bound": self.bound, "perfect_csi_bound": self.perfect_csi_bound, "agents": agents}
+        common |= {"causal_bound": self.causal_bound, "causal_interval": self.causal_interval}
         return common | ({"traces": list(self.traces)} if self.traces else {})
 
     def __str__(self) -> str:

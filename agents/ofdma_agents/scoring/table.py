@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ofdma_agents.scoring.intervals import Interval
+from ofdma_agents.base.intervals import Interval
 
 _RULE_UNDER_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 _IN_ASCII = {"±": "+/-", "µ": "u", "–": "-", "−": "-", "×": "x", "÷": "/"}
@@ -25,6 +25,7 @@ class _Column(NamedTuple):
 
 _UTILITY = _Column("utility", "utility", ".5g")
 _FRACTION = _Column("of bound", "fraction_of_bound", ".3%", is_paired=True)
+_CAUSAL = _Column("of causal\nbound", "fraction_of_causal_bound", ".2%", is_paired=True)
 _REGRET = _Column("regret", "regret", ".3g", is_paired=True)
 _GEOMETRIC = _Column("geometric\nmean ratio", "geometric_mean_ratio", ".3%", is_paired=True)
 _GAP = _Column("equal-power\ngap closed", "gap_closed", ".1%", is_paired=True)
@@ -96,9 +97,10 @@ def about_plan(plan: float, bound: float) -> str:
 def _leading_columns(report: Any) -> list[_Column]:
     if report.bound is None:
         return [_UTILITY._replace(is_paired=True)]
+    tightest = [_CAUSAL] if report.causal_bound is not None and report.causal_bound < report.bound else []
     if any(score.geometric_mean_ratio is not None for score in report.agents.values()):
-        return [_REGRET, _GEOMETRIC, _UTILITY, _GAP]
-    return [_UTILITY, _FRACTION, _REGRET, _GAP]
+        return [*tightest, _REGRET, _GEOMETRIC, _UTILITY, _GAP]
+    return [*tightest, _UTILITY, _FRACTION, _REGRET, _GAP]
 
 
 def _cell(score: Any, column: _Column) -> str:
@@ -113,6 +115,9 @@ def _about_bounds(report: Any) -> list[str]:
     else:
         perfect = "" if report.perfect_csi_bound is None else f", and {report.perfect_csi_bound:.5g} with perfect CSI"
         lines = [f"Bound {report.bound:.5g}{perfect}, over {report.slots} slots."]
+    if report.causal_bound not in (None, report.bound):
+        causal = f"Causal bound {with_interval(report.causal_bound, report.causal_interval, '.5g')}."
+        lines.insert(0 if report.causal_bound < report.bound else 1, causal)
     if report.bound == 0:
         lines.append("Nothing could be earned in these episodes. If traffic is sparse, score more slots.")
     if report.plan is not None and report.bound:

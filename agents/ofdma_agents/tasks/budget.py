@@ -10,6 +10,7 @@ from ofdma_agents.base.seeds import Purpose, env_seeds
 from ofdma_agents.solvers.batches import bought_at, one_slot, solve
 from ofdma_agents.solvers.hindsight import as_one_slot, solve_budget, stack
 from ofdma_agents.solvers.kernels.entry import DISCRETE, SHARED
+from ofdma_agents.tasks.foresight.duals import BudgetDual
 from ofdma_agents.tasks.scoring import Scoring
 from ofdma_gym.assembly.keywords import make_world
 from ofdma_gym.kernels.model import POWER, SHARE
@@ -54,3 +55,6 @@ class BudgetScoring(Scoring):
     def bound(self, slots: Any, n_slots: int, index: int, script: Any) -> float:
         """A store of energy is a budget that all the slots' subchannels share, which only the paper's link allows."""
         return solve_budget(slots, self.task.power * self.task.settings.horizon).bound
+
+    def dual(self) -> BudgetDual:
+        return BudgetDual(self.oracle, self.task.power * self.task.settings.horizon)

@@ -1,15 +1,18 @@
 """The fair task: its hindsight bound, and the classic schedulers."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ofdma_agents.base.agent import Agent, Situation
+from ofdma_agents.base.intervals import Interval, estimate
 from ofdma_agents.base.tally import Ratio
 from ofdma_agents.links.oracle import Oracle
 from ofdma_agents.solvers.hindsight import FAIR_GAP, fair_dual, solve_fair
 from ofdma_agents.storage.remembered import remembered
+from ofdma_agents.tasks.foresight.duals import FairDual
 from ofdma_agents.tasks.scheduler import Scheduler, SolverScheduler
 from ofdma_agents.tasks.scoring import Scoring
 from ofdma_gym.kernels.slots import NATS_PER_UNIT
@@ -81,3 +84,11 @@ class FairScoring(Scoring):
         """A share of a sum of logarithms would depend on ε, so the metric is a ratio of geometric means."""
         ratios = np.exp((returns - bounds) / self.task.n_users)
         return {"geometric_mean_ratio": Ratio(ratios, np.ones(len(ratios)))}
+
+    def against_mean_bound(self, returns: np.ndarray, bounds: np.ndarray) -> tuple[float | None, Interval | None]:
+        """The logarithms are averaged first, since luck would raise a mean of ratios."""
+        mean, interval = estimate(Ratio(returns - bounds, np.full(len(returns), self.task.n_users)))
+        return math.exp(mean or 0.0), interval and (math.exp(interval[0]), math.exp(interval[1]))
+
+    def dual(self) -> FairDual:
+        return FairDual(self.oracle, self.task.keywords.epsilon, self.task.settings.horizon * self.task.n_subchannels)

@@ -7,10 +7,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ofdma_agents.base.agent import Agent, Random, Situation
+from ofdma_agents.base.intervals import Interval, estimate
 from ofdma_agents.base.tally import Meter, Ratio, SlotMeans, Tally
 from ofdma_agents.csi.catalogue import tracking_of
 from ofdma_agents.links.catalogue import oracle_of
 from ofdma_agents.solvers.batches import in_pieces
+from ofdma_agents.tasks.foresight.dual import Dual
 from ofdma_gym.simulation.loop import Simulation
 from ofdma_gym.simulation.played import Streams
 
@@ -145,6 +147,14 @@ class Scoring:
     def against_bound(self, returns: np.ndarray, bounds: np.ndarray) -> dict[str, Ratio]:
         """How an agent's returns are compared with their bounds, besides the regret."""
         return {"fraction_of_bound": Ratio(returns, bounds)}
+
+    def against_mean_bound(self, returns: np.ndarray, bounds: np.ndarray) -> tuple[float | None, Interval | None]:
+        """The share of a bound that holds only on the mean, with its interval."""
+        return estimate(Ratio(returns, bounds))
+
+    def dual(self) -> Dual | None:
+        """What the causal bound needs of the task, if it can charge for foresight."""
+        return None
 
     def notes(self) -> list[str]:
         """Sentences for the foot of a score table."""

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ofdma_agents import AGENT_NAMES
+from ofdma_agents.base.intervals import across_seeds, estimate
 from ofdma_agents.base.shipped import SHIPPED
 from ofdma_agents.base.tally import Ratio
-from ofdma_agents.scoring.intervals import across_seeds, estimate
 from ofdma_agents.scoring.table import about_trace
 from ofdma_experiments.catalogue import about_agent
 

@@ -28,6 +28,9 @@ def evaluate(
     trace: options.TraceFile = None,
     threads: options.Threads = 1,
     trust_zip: options.TrustZip = False,
+    fit_penalty: Annotated[
+        bool, typer.Option("--fit-penalty", help="Fit a causal bound for these keywords, which takes minutes.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Score agents against the proven bound, all on the same channels.
@@ -43,6 +46,7 @@ def evaluate(
             seed=seed,
             threads=threads,
             trust_zip=trust_zip,
+            fit_penalty=fit_penalty,
             progress=progress,
             **keywords,
         )

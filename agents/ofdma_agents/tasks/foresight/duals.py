@@ -1,5 +1,6 @@
 """The duals of the tasks whose state is a sum over slots."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ofdma_agents.solvers.kernels.entry import choice_at
 from ofdma_agents.solvers.kernels.response import CHOSEN_POWER
 from ofdma_agents.solvers.problems import open_problem
 from ofdma_agents.tasks.foresight.dual import Dual
+from ofdma_gym.kernels.cache import digest_of
 from ofdma_gym.kernels.model import Model
 
 _ROUNDING = 1e-12
@@ -31,7 +33,7 @@ class FairDual(Dual):
         return prices * self._epsilon - np.log(prices * self._epsilon) - 1 + _ROUNDING, self._epsilon - 1 / prices
 
     def identity(self) -> tuple[Any, ...]:
-        return self.oracle.identity(), self._epsilon, self._uses
+        return digest_of(Path(__file__)), self.oracle.identity(), self._epsilon, self._uses
 
     def rough_slopes(self, slots: Any, prices: np.ndarray) -> np.ndarray:
         """Where a search is dear, each subchannel goes to the highest price × rate."""
@@ -67,4 +69,4 @@ class BudgetDual(Dual):
         return prices * slope, np.full_like(prices, slope)
 
     def identity(self) -> tuple[Any, ...]:
-        return self.oracle.identity(), self._energy
+        return digest_of(Path(__file__)), self.oracle.identity(), self._energy

@@ -41,7 +41,9 @@ def fit_penalty(
 
         logs = first_logs(weights, torch.as_tensor(steps[0].features), dual.n_prices, torch.tanh)
         if len(steps) > 1:
-            phi = scores(weights, torch.as_tensor(np.array([one.features for one in steps[1:]])), dual.n_prices, torch.tanh)
+            phi = scores(
+                weights, torch.as_tensor(np.array([one.features for one in steps[1:]])), dual.n_prices, torch.tanh
+            )
             logs = logs + phi.log_softmax(dim=2)[:, :, 0].sum(dim=0)
         optimizer.zero_grad()
         (logs * torch.as_tensor(imbalance / (np.abs(imbalance).mean() + 1e-300))).mean().backward()

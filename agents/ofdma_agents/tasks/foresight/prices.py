@@ -98,7 +98,9 @@ def _other_means(
     return kept * mean[:, None] + np.sqrt(moved / 2)[:, None] * noise.view(complex)[..., 0]
 
 
-def _features(batch: Simulation, means: np.ndarray, variance: np.ndarray, logs: np.ndarray, drift: np.ndarray) -> np.ndarray:
+def _features(
+    batch: Simulation, means: np.ndarray, variance: np.ndarray, logs: np.ndarray, drift: np.ndarray
+) -> np.ndarray:
     """For (B, S + 1, L, K) means, the (B, D) logarithms of the last prices, and how far those are from the first."""
     fading, power, left = batch.link.fading, batch.link.even_power, batch.layout.horizon - batch.now
     gains = fading.gain_of(means.reshape(-1, *means.shape[2:])).reshape(*means.shape[:2], -1, means.shape[3])
