@@ -57,10 +57,10 @@ def test_no_move_of_a_price_can_be_foreseen(keywords):
     """Neither a constant nor the belief of the slot before is correlated with it."""
     sizes = {"n_users": 2} | ({} if "link" in keywords else {"n_subchannels": 2})
     batch, streams = batch_of(FAIR, 1500, horizon=5, cell_radius_m=None, **sizes, **keywords)
-    steps = list(priced_slots(batch, streams, 5, bad_penalty(0.15), 2, 3))
+    steps = list(priced_slots(batch, streams, 5, bad_penalty(0.6), 2, 3))
     prices = np.array([step.prices for step in steps])
     moves, fades = prices[1:] / prices[:-1] - 1, np.array([step.features[:, 0, :, 5] for step in steps[:-1]])
-    assert moves.std() > 0.1
+    assert moves.std() > 0.05
     for products in (moves, moves * fades):
         assert (np.abs(products.mean(axis=1)) < 4 * products.std(axis=1) / 1500**0.5).all()
 

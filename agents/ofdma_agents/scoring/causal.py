@@ -29,7 +29,7 @@ def penalty_for(scoring: Scoring, fits: bool, progress: Callable[[float], None])
     if why := "this task has no penalty on foresight" if dual is None else why_no_prices(simulation):
         return None, _UNCHARGED.format(why)
     assert dual is not None
-    penalty = shipped_penalty(simulation.settings)
+    penalty: Penalty | None = shipped_penalty(simulation.settings)
     if penalty is None and fits:
         penalty = fit_penalty(simulation.world, dual, progress=progress)
     unfitted = "no penalty on foresight is shipped for these keywords. Fit one with --fit-penalty (fit_penalty=True)"

@@ -97,7 +97,7 @@ class Report:
         agents = {name: dataclasses.asdict(score) for name, score in self.agents.items()}
         for figures in agents.values():
             del figures["returns"]
-        common = {"bound": self.bound, "perfect_csi_bound": self.perfect_csi_bound, "agents": agents}
+        common: dict[str, Any] = {"bound": self.bound, "perfect_csi_bound": self.perfect_csi_bound, "agents": agents}
         common |= {"causal_bound": self.causal_bound, "causal_interval": self.causal_interval}
         return common | ({"traces": list(self.traces)} if self.traces else {})
 
