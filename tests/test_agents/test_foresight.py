@@ -62,7 +62,7 @@ def test_no_move_of_a_price_can_be_foreseen(keywords):
     moves, fades = prices[1:] / prices[:-1] - 1, np.array([step.features[:, 0, :, 5] for step in steps[:-1]])
     assert moves.std() > 0.05
     for products in (moves, moves * fades):
-        assert (np.abs(products.mean(axis=1)) < 4 * products.std(axis=1) / 1500**0.5).all()
+        assert (np.abs(products.mean(axis=1)) < 4 * products.std(axis=1) / 1500**0.5 + 1e-12).all()
 
 
 @pytest.mark.parametrize("penalty", [bad_penalty(0.1), None], ids=["bad", "fitted"])
