@@ -22,6 +22,8 @@ class Pilots(CSI):
     on no earlier one, a few are worked out as a batch. They get the very numbers that they would have had one by one.
     """
 
+    _previous: np.ndarray | None = None  # the fading's state in the slot before, from an episode's second slot on
+
     def __init__(self, settings: Settings, link: Link) -> None:
         super().__init__(settings, link)
         self.estimator: Estimator = (
@@ -38,12 +40,13 @@ class Pilots(CSI):
     def begin(self, generators: Sequence[np.random.Generator], observer: Observer | None) -> None:
         is_memoryless = isinstance(self.estimator, KalmanEstimator) and self.estimator.is_memoryless
         self._observer = observer if is_memoryless and len(generators) == 1 and self._most_ahead > 1 else None
-        self._ahead, self._n_ahead = [], _FIRST_SLOTS
+        self._ahead, self._n_ahead, self._previous = [], _FIRST_SLOTS, None
         self.estimator.reset(generators)
         self.belief = self.estimator.estimate()
 
     def advance(self) -> None:
         if self._observer is None:
+            self._previous = self.link.fading.state
             self.link.fading.advance()
             self.belief = self.estimator.estimate()
             return
@@ -58,6 +61,13 @@ class Pilots(CSI):
         joint = zip(modes[0][::-1, None], repeat(modes[1])) if modes else repeat(None)
         beliefs = map(Belief, means[::-1, None], repeat(variance), joint, observations[::-1, None])
         return list(zip(channels[::-1, None], beliefs, strict=True))
+
+    def informed_belief(self) -> Belief | None:
+        """A genie's, which has the true channel of the slot before, and this slot's pilot if the scheduler has it."""
+        estimator = self.estimator
+        if not isinstance(estimator, KalmanEstimator) or estimator.is_perfect or not self.link.fading.is_markov:
+            return None
+        return self.belief if self._previous is None else estimator.estimate_after(self._previous)
 
     def tell(self, parts: np.ndarray, decoded: np.ndarray) -> None:
         self.estimator.tell(parts, decoded)

@@ -69,6 +69,10 @@ class KalmanEstimator(Estimator):
         self._is_perfect = pilot_snr == math.inf and delay == 0 and period == 1
         self.is_flat = fading.is_flat or self._is_perfect
 
+    @property
+    def is_perfect(self) -> bool:
+        return self._is_perfect
+
     def reset(self, generators: Sequence[np.random.Generator]) -> None:
         self._noise = Noise(generators, self._fading.state.shape[1:])
         self._slot = 0
@@ -89,6 +93,13 @@ class KalmanEstimator(Estimator):
                 mean, variance, fading.mode_variance, fading.correlation**self._delay, mean, math.inf
             )
         return belief_in(fading, mean, variance)
+
+    def estimate_after(self, previous: np.ndarray) -> Belief:
+        """This slot's belief, were the modes of the slot before known too. Older pilots then add nothing."""
+        fading, (pilot, noise_variance) = self._fading, (previous, math.inf) if self._delay else self._latest_pilot
+        known = np.zeros_like(fading.mode_variance)
+        modes = kalman_step(previous, known, fading.mode_variance, fading.correlation, pilot, noise_variance)
+        return belief_in(fading, *modes)
 
     @property
     def is_memoryless(self) -> bool:
@@ -111,7 +122,7 @@ class KalmanEstimator(Estimator):
         if self._slot % self._period == 0:
             noise_variance = self._noise_variance
             pilot = fading.measure(self._noise.draw(math.sqrt(noise_variance)))
-        self._slot += 1
+        self._slot, self._latest_pilot = self._slot + 1, (pilot, noise_variance)
         self._mean, self._variance = kalman_step(
             self._mean, self._variance, fading.mode_variance, fading.correlation, pilot, noise_variance
         )

@@ -19,6 +19,7 @@ class Fading(Protocol):
     correlation: float  # of a mode from one slot to the next
     average_gain: np.ndarray  # (N|1, K|1), as far as it is known before an episode starts
     is_flat: bool  # whether errors in the modes spread evenly over the subchannels
+    is_markov: bool  # whether that model is the truth, so that older slots tell nothing once a newer one is known
     state: np.ndarray  # this slot's channel. `advance` replaces it, and never writes into it.
 
     @property
@@ -82,6 +83,8 @@ def slot_correlation(speed_kmh: float, carrier_ghz: float, slot_ms: float) -> fl
 class RayleighFading:
     """h = basis @ modes, where each mode is Gauss–Markov: z ← ρ·z + √(1 − ρ²)·noise."""
 
+    is_markov = True
+
     def __init__(
         self, basis: np.ndarray, eigenvalues: np.ndarray, n_users: int, correlation: float, users: np.ndarray | Drop
     ) -> None:
@@ -109,6 +112,10 @@ class RayleighFading:
         self._noise = Noise(generators, (len(self._eigenvalues), self._n_users))
         self._innovation = np.sqrt((1 - self.correlation**2) * self.mode_variance)
         self.state = self._noise.draw(np.sqrt(self.mode_variance))
+
+    def keep_path_gains(self) -> None:
+        """Let later episodes have the users of those under way, and draw only their fading anew."""
+        self._users = self.mode_variance.sum(axis=1) / self._eigenvalues.sum()
 
     def advance(self) -> None:
         state = self._noise.draw(self._innovation)

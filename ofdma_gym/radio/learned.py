@@ -17,6 +17,8 @@ class LearnedFading:
     Where those covariances would be too large, each subchannel is a mode of its own.
     """
 
+    is_markov = False
+
     def __init__(self, source: Source, predicts: bool) -> None:
         """`predicts` is for stale pilots. With a fresh one in every slot, the estimator keeps no memory."""
         self._source = source

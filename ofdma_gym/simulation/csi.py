@@ -43,6 +43,13 @@ class CSI(Part, abc.ABC):
         """The belief that rewards and bounds use, if that is not the agent's."""
         return None
 
+    def informed_belief(self) -> Belief | None:
+        """The true distribution of this slot's channel, given all that earlier outcomes could tell besides this CSI.
+
+        It is None where only perfect CSI is sure to know as much.
+        """
+        return None
+
     def tell(self, parts: np.ndarray, decoded: np.ndarray) -> None:
         """Take this slot's packed allocations, and which of their (B, N, 2) parts were decoded."""
 

@@ -33,6 +33,7 @@ class Link(Part, abc.ABC):
     streams: Sequence[Streams] = ()  # of the episodes under way
     observes_belief: ClassVar[bool] = True  # whether the observed gains are the belief's, as they stand
     has_wide_codewords: ClassVar[bool] = False  # whether all of a user's subchannels carry one codeword
+    has_exact_means: ClassVar[bool] = True  # whether its expected goodput is the mean of what is really decoded
     why_one_cell: ClassVar[str] = ""  # for a link that has no form with several cells
     why_fixed_spending: ClassVar[str] = ""  # for one that cannot spend from a store of energy
 

@@ -97,6 +97,12 @@ class Simulation:
         belief = self.csi.genies_belief()
         return self.slots if belief is None else self.link.slots(belief, self.now)
 
+    @property
+    def informed_slots(self) -> Any:
+        """The same, under a belief that outcomes cannot improve on. They are None where that takes perfect CSI."""
+        belief = self.csi.informed_belief() if self.link.has_exact_means else None
+        return None if belief is None else self.link.slots(belief, self.now)
+
     def knowing(self, channel: np.ndarray) -> Any:
         """The same under perfect CSI, for a state of the fading."""
         return self.link.slots(perfect_belief(self.link.fading, channel), self.now)

@@ -50,7 +50,7 @@ def test_every_combination_runs_or_is_refused_for_a_reason(link, n_cells, csi, t
 
     report = evaluate(FAIR, slots=3, **keywords)  # it raises an error if any agent passes the bound
     assert len(report.agents) >= 3 and max(score.utility for score in report.agents.values()) > 0
-    assert (report.bound is None) == (task == "traffic" and csi != "pilots")
+    assert report.bound is not None and report.holds_on_mean == (task == "traffic" and csi != "pilots")
 
 
 @pytest.mark.parametrize(

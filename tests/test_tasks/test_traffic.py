@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from ofdma_agents import RecordRegret, evaluate, make_agent
+from ofdma_agents import evaluate, make_agent
 from ofdma_agents.links.catalogue import oracle_of
 from ofdma_agents.scoring import remembered
 from ofdma_agents.solvers.hindsight import stack
@@ -179,13 +179,6 @@ def test_no_rule_gives_a_user_a_subchannel_that_it_does_not_need(name):
         assert sorted(users) == np.flatnonzero(is_waiting).tolist()  # a voice packet needs only part of a subchannel
         observation, served = env.step(action)[0], served + len(users)
     assert served > 8
-
-
-def test_with_acknowledgements_there_is_no_bound_and_the_table_says_why():
-    report = evaluate(TRAFFIC, "edf", slots=10, horizon=10, reward="ack")
-    assert report.bound is None and "follow the true channel" in str(report)
-    with pytest.raises(ValueError, match="no bound"):
-        RecordRegret(gym.make(TRAFFIC, reward="ack"))
 
 
 @pytest.mark.parametrize(

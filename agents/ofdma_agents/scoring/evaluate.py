@@ -99,7 +99,9 @@ def evaluate(
     notes += filter(None, [scorer.causal_note])
     if is_cut and lengths is whole:
         notes.append(_WHOLE_EPISODES)
-    if bound is not None and stage.simulation.settings.reward != "expected" and not stage.simulation.csi.outcome_delay:
+    on_mean = bound is not None and stage.scoring.holds_on_mean
+    is_sampled = stage.simulation.settings.reward != "expected" and not stage.simulation.csi.outcome_delay
+    if bound is not None and is_sampled and not on_mean:
         notes.append(_SAMPLED)
     if stage.simulation.settings.trace is not None and (doubt := misreading(bound, perfect_csi_bound)):
         warnings.warn(doubt, stacklevel=2)
@@ -110,7 +112,7 @@ def evaluate(
     )
     if not scorer.charges_foresight:
         causal, interval = bound, None
-    return dataclasses.replace(report, causal_bound=causal, causal_interval=interval)
+    return dataclasses.replace(report, causal_bound=causal, causal_interval=interval, holds_on_mean=on_mean)
 
 
 def _with_causal_share(scorer: Scorer, score: Score) -> Score:

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import warnings
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,9 @@ from ofdma_agents.tasks.catalogue import scoring_of
 from ofdma_agents.tasks.scoring import Scoring
 from ofdma_gym.envs import OFDMAEnv, OFDMAVectorEnv
 from ofdma_gym.simulation.loop import Simulation
+from ofdma_gym.simulation.played import Streams
+
+_CHECKED_EPISODES = 1000  # the latest, whose mean is held to a bound on the mean
 
 
 class _Ledger:
@@ -27,6 +31,8 @@ class _Ledger:
     def __init__(self, simulation: Simulation, threads: int) -> None:
         self._simulation, self._threads = simulation, checked_threads(threads)
         self._scoring_for(copy.copy(simulation))
+        self._seen: set[Streams] = set()
+        self._recent: deque[tuple[float, float]] = deque(maxlen=_CHECKED_EPISODES)  # bounds and returns
         self.clear()
 
     def clear(self) -> None:
@@ -74,9 +80,24 @@ class _Ledger:
             self._history.append(played.slots)
             self._earned += played.expected
             if is_last and moment is moments[-1]:
-                regret += checked_regrets(scoring.bounds(self._history, played.script).upper, self._earned)
+                if scoring.holds_on_mean:
+                    regret += self._regret_with_luck(moment)
+                else:
+                    regret += checked_regrets(scoring.bounds(self._history, played.script).upper, self._earned)
                 self.clear()
         return regret
+
+    def _regret_with_luck(self, moment: Simulation) -> np.ndarray:
+        """The episodes are replayed for the genie. Their mean is checked together with that of earlier ones."""
+        replay = scoring_of(Simulation(moment.world.copied(), moment.n_envs), self._threads)
+        lengths = np.full(moment.n_envs, moment.n_played)
+        bounds = replay.replayed_bounds(moment.streams, lengths, perfect_csi=False, progress=lambda done: None).upper
+        for streams, bound, earned in zip(moment.streams, bounds, self._earned, strict=True):
+            if streams not in self._seen:  # a seed that is played again has the same luck
+                self._seen.add(streams)
+                self._recent.append((bound, earned))
+        checked_regrets(*np.array(self._recent).T, on_mean=True)
+        return bounds - self._earned
 
 
 def _time_limits_round(env: gym.Env) -> list[gym.wrappers.TimeLimit]:
@@ -93,7 +114,8 @@ class RecordRegret(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Adds `info["regret"]` to a single env: the slot's bound less the action's expected utility, per subchannel.
 
     The budget, fair and traffic tasks have a bound only for a whole episode. There the regret is 0 until the last step,
-    which has all of it. Either way, an episode's regrets add up to its bound less its expected return.
+    which has all of it. Either way, an episode's regrets add up to its bound less its expected return. Where queues
+    follow real outcomes the bound is on the mean, so a lucky episode's regret is below 0.
 
     Both are expectations under the env's belief, in every reward mode. A policy that reads sampled rewards may know
     more than pilots tell, and be paid more than the bound. The feedback task's bound allows for that.

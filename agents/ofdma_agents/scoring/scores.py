@@ -17,6 +17,8 @@ __all__ = ["Interval", "Report", "Score", "checked_regrets", "printable", "score
 _SMALLEST_GAP = 1e-7  # of the bound. Under it, the gap from equal power is the solvers' own rounding.
 _SUSPECT = 1.25  # times the bound with perfect CSI
 _ROUNDING = 1e-7  # of the bound: the most by which a return may pass it, a little over the quadrature's error
+_BY_CHANCE = 1e-6  # how seldom a mean return may be found to pass a true bound on it
+_UNSEEN_LOSSES = 7  # a sample lacks a kind of episode that it should hold this often less than once in a thousand
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ class Report:
         traces: what was read from each measured file.
         causal_bound: no causal policy's mean `utility` can pass this. With no penalty on foresight, it is `bound`.
         causal_interval: its 95% interval over episodes, where there is a penalty.
+        holds_on_mean: whether the bounds limit only an agent's mean over all episodes, so that luck may pass them.
     """
 
     bound: float | None
@@ -84,6 +87,7 @@ class Report:
     traces: tuple[dict[str, Any], ...] = ()
     causal_bound: float | None = None
     causal_interval: Interval | None = None
+    holds_on_mean: bool = False
 
     def difference(self, agent: str, other: str) -> tuple[float, Interval | None]:
         """`agent`'s utility less `other`'s, with a paired 95% interval. It is ahead if all the interval is above 0."""
@@ -99,7 +103,8 @@ class Report:
             del figures["returns"]
         common: dict[str, Any] = {"bound": self.bound, "perfect_csi_bound": self.perfect_csi_bound, "agents": agents}
         common |= {"causal_bound": self.causal_bound, "causal_interval": self.causal_interval}
-        return common | ({"traces": list(self.traces)} if self.traces else {})
+        occasional = {"holds_on_mean": self.holds_on_mean, "traces": list(self.traces)}
+        return common | {name: value for name, value in occasional.items() if value}
 
     def __str__(self) -> str:
         return table_of(self)
@@ -115,17 +120,34 @@ def misreading(bound: float | None, perfect_csi_bound: float | None) -> str:
     )
 
 
-def checked_regrets(bounds: np.ndarray, returns: np.ndarray) -> np.ndarray:
-    """Bounds less returns. A return that passes its bound means that one of the two is wrong, so it is an error."""
-    regrets = bounds - returns
-    is_wrong = ~(regrets >= -_ROUNDING * np.abs(bounds) - 1e-12)
+def checked_regrets(bounds: np.ndarray, returns: np.ndarray, on_mean: bool = False) -> np.ndarray:
+    """Bounds less returns. A return that passes its bound means that one of the two is wrong, so it is an error.
+
+    With `on_mean` they are of independent episodes, and only their mean must not pass by far more than chance.
+    """
+    what, limits, earned, luck = "a return", bounds, returns, 0.0
+    if on_mean:
+        what = f"over {len(bounds)} episodes, and by far more than chance, a mean return"
+        limits, earned, luck = bounds.mean(keepdims=True), returns.mean(keepdims=True), _most_luck(bounds, returns)
+    is_wrong = ~(limits - earned >= -luck - _ROUNDING * np.abs(limits) - 1e-12)
     if is_wrong.any():
         first = is_wrong.argmax()
         raise ValueError(
-            f"a return of {returns[first]:.9g} passed its bound of {bounds[first]:.9g}, so there is no score. Check "
+            f"{what} of {earned[first]:.9g} passed its bound of {limits[first]:.9g}, so there is no score. Check "
             "that no agent or wrapper changes the env's inner state. If none does, please report this as a bug."
         )
-    return regrets
+    return bounds - returns
+
+
+def _most_luck(bounds: np.ndarray, returns: np.ndarray) -> float:
+    """How far chance can take a mean past its bound: by Student's test, or as a few rare losses failed to occur."""
+    from scipy.special import stdtrit
+
+    count = len(bounds)
+    if count == 1:
+        return np.inf
+    error = np.std(bounds - returns, ddof=1) / np.sqrt(count)
+    return max(stdtrit(count - 1, 1 - _BY_CHANCE) * error, _UNSEEN_LOSSES * np.abs(bounds).mean() / count)
 
 
 def score(
@@ -146,7 +168,7 @@ def score(
         "jain_index": Ratio(goodput**2 / np.where(squares > 0, n_users * squares, 1), squares > 0),
     }
     if bounds is not None:
-        common["regret"] = Ratio(checked_regrets(bounds, tally.utility), lengths)
+        common["regret"] = Ratio(checked_regrets(bounds, tally.utility, scoring.holds_on_mean), lengths)
         common |= scoring.against_bound(tally.utility, bounds)
         gap = bounds - equal_power.utility
         if gap.sum() > _SMALLEST_GAP * abs(bounds.sum()):

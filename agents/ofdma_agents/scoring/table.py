@@ -118,6 +118,8 @@ def _about_bounds(report: Any) -> list[str]:
     if report.causal_bound not in (None, report.bound):
         causal = f"Causal bound {with_interval(report.causal_bound, report.causal_interval, '.5g')}."
         lines.insert(0 if report.causal_bound < report.bound else 1, causal)
+    if report.holds_on_mean:
+        lines.append("The bound is on the mean: returns follow real outcomes, so a lucky episode may pass it.")
     if report.bound == 0:
         lines.append("Nothing could be earned in these episodes. If traffic is sparse, score more slots.")
     if report.plan is not None and report.bound:

@@ -24,11 +24,14 @@ class Bounds(NamedTuple):
     plan: np.ndarray | None = None  # a plan that splits slots in time earns this
 
 
-def replayed_slots(batch: Simulation, streams: Sequence[Streams], n_slots: int, perfect_csi: bool) -> Iterator[Any]:
-    """Each slot of these episodes, under the belief that is scored or else under the true channel."""
+def replayed_slots(
+    batch: Simulation, streams: Sequence[Streams], n_slots: int, perfect_csi: bool, is_informed: bool = False
+) -> Iterator[Any]:
+    """Each slot of these episodes, under the true channel, the informed belief, or else the one that is scored."""
     batch.start(streams)
     for _ in range(n_slots):
-        yield batch.knowing(batch.link.fading.state) if perfect_csi else batch.scored_slots
+        slots = None if perfect_csi else batch.informed_slots if is_informed else batch.scored_slots
+        yield batch.knowing(batch.link.fading.state) if slots is None else slots
         batch.advance()
 
 
@@ -39,12 +42,16 @@ class Scoring:
 
     Attributes:
         agents: the task's own, by name, such as subclasses of `Scheduler`. They replace any others of the same name.
+        holds_on_mean: set it if the task's state or reward follows real outcomes, so that `bound` limits only the mean
+            return. A lucky episode may then pass it, and its `slots` are under a genie's belief, which allows for all
+            that outcomes tell of the channel.
         task: the `Task`, for its keywords and sizes.
         oracle: the link's. `oracle.prove(slots, weights).worth` is, for each slot, a proven bound on the sum over users
             of weight × expected utility, summed over subchannels. `weights` are (slots or 1, users), or None for all 1.
     """
 
     agents: ClassVar[Mapping[str, type[Agent]]] = {}
+    holds_on_mean: bool = False
     bounds_each_slot: ClassVar[bool] = False  # whether an episode's bound is the sum of its slots'
 
     def __init__(self, simulation: Simulation, threads: int = 1) -> None:
@@ -94,7 +101,7 @@ class Scoring:
         """For the first `lengths` slots of these episodes, given the scored beliefs or else the true channel."""
         upper = np.zeros(len(streams))
         for length in np.unique(lengths):  # only the last episode of a task with no horizon can be shorter
-            slots = list(replayed_slots(self.simulation, streams, length, perfect_csi))
+            slots = list(replayed_slots(self.simulation, streams, length, perfect_csi, self.holds_on_mean))
             bounds = self.bounds(slots, self.task.script, progress)
             upper[lengths == length] = bounds.upper[lengths == length]
         return bounds._replace(upper=upper)

@@ -79,7 +79,7 @@ class Acks(CSI):
     def __init__(self, settings: Settings, link: Link) -> None:
         super().__init__(settings, link)
         self.keywords, self.outcome_delay = settings.csi_keywords, settings.csi_keywords.feedback_delay
-        self.genie_delay = self._least_delay() if settings.trace is None and settings.channel is None else 0
+        self.genie_delay = self._least_delay() if link.fading.is_markov else 0
         self.genie = Genie(link.fading, self.genie_delay)
         self.estimator = self._make_estimator()
         self.is_flat = self.estimator.is_flat
@@ -120,6 +120,9 @@ class Acks(CSI):
 
     def genies_belief(self) -> Belief:
         return self.genie.belief()
+
+    def informed_belief(self) -> Belief | None:
+        return self.genie.belief() if self.genie_delay else None
 
     def tell(self, parts: np.ndarray, decoded: np.ndarray) -> None:
         self._in_transit.append((parts, decoded))

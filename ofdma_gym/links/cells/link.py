@@ -52,6 +52,7 @@ class CellsLink(PaperLink):
     """
 
     observes_belief = False
+    has_exact_means = False  # interference counts at its expected power
     why_fixed_spending = "each of several base stations has a supply of its own, which it cannot lend to another"
     presets: ClassVar[dict[str, Preset]] = {
         "OFDMA-SRA-Cells-v0": Preset("Three cells that interfere", _EDGE_USERS),

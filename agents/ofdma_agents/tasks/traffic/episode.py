@@ -8,6 +8,8 @@ from ofdma_agents.links.oracle import Oracle
 from ofdma_gym.tasks.traffic.queues import Packets, Rules, advance, open_queues
 from ofdma_gym.tasks.traffic.task import TrafficTask
 
+ROUNDING = 1e-12  # added to a bound, relative to the worth of all packets
+
 
 class Episode(NamedTuple):
     """T slots and J packets. Bits are counted in subchannel-slots at one bit a channel use, as goodput is."""
@@ -19,6 +21,7 @@ class Episode(NamedTuple):
     user: np.ndarray  # (J,) ascending
     slot: np.ndarray  # (J,) of arrival, ascending for each user
     size: np.ndarray  # (J,)
+    n_draws: int = 1  # `slots` may hold several draws of the T slots, one after another. A slot offers their mean.
 
     @property
     def end(self) -> np.ndarray:
@@ -29,6 +32,11 @@ class Episode(NamedTuple):
     def worth(self) -> np.ndarray:
         """(J,) what each packet pays in full."""
         return self.size * self.rules.value[self.user]
+
+    @property
+    def offered(self) -> float:
+        """What all the packets pay, rounded up."""
+        return float(self.worth.sum()) * (1 + ROUNDING)
 
     def only(self, kept: np.ndarray) -> "Episode":
         """The episode with just the packets where `kept` is true."""

@@ -4,14 +4,14 @@ HiGHS only suggests prices and a mix of schedules. The bound is computed from th
 through the real queues, so neither depends on its tolerances.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ofdma_agents.tasks.traffic.episode import Episode, Proof
+from ofdma_agents.tasks.traffic.episode import ROUNDING, Episode, Proof
 
 GAP = 1.5e-3  # between the plan and the bound, at which the search stops
-ROUNDING = 1e-12  # added to a bound, relative to the worth of all packets
 _TINY_GAP, TINY_CELLS = 1e-7, 64  # an episode of so few slots × users is solved in full, since that is cheap
 _MAX_ROUNDS = 100
 _SMOOTHING = 0.6  # prices swing widely from round to round, so this much of the best so far is mixed in
@@ -56,8 +56,10 @@ class Round(NamedTuple):
 
 
 def best_round(episode: Episode, prices: np.ndarray) -> Round:
-    answer = episode.oracle.search(episode.slots, prices)
-    return Round(prices, answer.worth, answer.earned)
+    answer, n_draws = episode.oracle.search(episode.slots, np.tile(prices, (episode.n_draws, 1))), episode.n_draws
+    return Round(
+        prices, answer.worth.reshape(n_draws, -1).mean(axis=0), answer.earned.reshape(-1, *prices.shape).mean(axis=0)
+    )
 
 
 def cheapest(episode: Episode, prices: np.ndarray) -> np.ndarray:
@@ -76,18 +78,35 @@ def dual_value(episode: Episode, demand: Demand, prices: np.ndarray, revenue: np
     return float(revenue.sum() + surplus.sum() * (1 + ROUNDING))
 
 
-def solve_fluid(episode: Episode, gap: float = GAP, rounds: list[Round] | None = None) -> Proof:
-    """Column generation: each round adds every slot's best schedule at the present prices, and mixes them anew.
+def proven_value(episode: Episode, prices: np.ndarray) -> float:
+    """The dual value, with the oracle's proof of what each slot is worth. Slots with no price need none."""
+    revenue = episode.oracle.prove(episode.slots, prices).worth if prices.any() else np.zeros(1)
+    return dual_value(episode, demand_of(episode), prices, revenue)
 
-    The rounds are appended to `rounds`.
-    """
+
+class Search(NamedTuple):
+    prices: np.ndarray  # (T, K) the best that were tried
+    value: float  # their dual value, which is proven only if the oracle's search proves
+    service: np.ndarray  # (T, K) the plan's goodput
+
+
+def solve_fluid(episode: Episode, gap: float = GAP, rounds: list[Round] | None = None) -> Proof:
+    """The rounds of the search are appended to `rounds`."""
+    if math.prod(episode.shape) <= TINY_CELLS:
+        gap = min(gap, _TINY_GAP)
+    prices, value, service = search_prices(episode, gap, rounds)
+    if not episode.oracle.search_proves:
+        value = proven_value(episode, prices)
+    return Proof(min(episode.offered, value), episode.earnings(service), service)
+
+
+def search_prices(episode: Episode, gap: float, rounds: list[Round] | None = None) -> Search:
+    """Column generation: each round adds every slot's best schedule at the present prices, and mixes them anew."""
     demand, value = demand_of(episode), episode.rules.value
     ceiling = value * demand.is_open
-    offered, service = float(episode.worth.sum()) * (1 + ROUNDING), np.zeros(episode.shape)
+    offered, service = episode.offered, np.zeros(episode.shape)
     if not len(episode.size):
-        return Proof(0.0, 0.0, service)
-    if service.size <= TINY_CELLS:
-        gap = min(gap, _TINY_GAP)
+        return Search(ceiling, 0.0, service)
     prices = best_prices = ceiling / 2
     slots, schedules, last_used = np.empty(0, np.int64), np.empty((0, len(value))), np.empty(0)
     lowest = np.inf
@@ -111,10 +130,7 @@ def solve_fluid(episode: Episode, gap: float = GAP, rounds: list[Round] | None =
         if upper - mix.value <= gap * upper:
             break
         prices = _SMOOTHING * best_prices + (1 - _SMOOTHING) * mix.prices
-    if not episode.oracle.search_proves:
-        proven = episode.oracle.prove(episode.slots, best_prices).worth
-        upper = min(offered, dual_value(episode, demand, best_prices, proven))
-    return Proof(upper, episode.earnings(service), service)
+    return Search(best_prices, lowest, service)
 
 
 def service_of(fractions: np.ndarray, slots: np.ndarray, schedules: np.ndarray, n_slots: int) -> np.ndarray:

@@ -7,10 +7,9 @@ finish that set, the attempt yields the prices of a cut that rules it out.
 
 import numpy as np
 
-from ofdma_agents.tasks.traffic.episode import Episode, Proof
+from ofdma_agents.tasks.traffic.episode import ROUNDING, Episode, Proof
 from ofdma_agents.tasks.traffic.fluid import (
     GAP,
-    ROUNDING,
     TINY_CELLS,
     Round,
     best_round,

@@ -13,9 +13,11 @@ from ofdma_agents.tasks.scoring import Bounds, Scoring, replayed_slots
 from ofdma_agents.tasks.traffic.backlog import backlog_in
 from ofdma_agents.tasks.traffic.episode import episode_of
 from ofdma_agents.tasks.traffic.lookahead import Lookahead
+from ofdma_agents.tasks.traffic.luck import mean_bound, other_draws
 from ofdma_agents.tasks.traffic.proofs import bound_and_plan
 from ofdma_agents.tasks.traffic.rules import DSRA, RULES, EqualPower
 from ofdma_agents.tasks.traffic.tally import TrafficMeter
+from ofdma_gym.simulation.loop import Simulation
 from ofdma_gym.simulation.played import Streams
 from ofdma_gym.tasks.traffic.task import TrafficTask
 
@@ -29,20 +31,15 @@ class TrafficScoring(Scoring):
         "dsra": DSRA,
     }
 
+    def __init__(self, simulation: Simulation, threads: int = 1) -> None:
+        super().__init__(simulation, threads)
+        self.holds_on_mean = simulation.settings.reward != "expected" or bool(simulation.csi.outcome_delay)
+
     def _baselines(self) -> Sequence[str]:
         return "lookahead", *RULES
 
     def _references(self) -> list[str]:
         return ["dsra", "equal-power"]
-
-    @property
-    def _follows_outcomes(self) -> bool:
-        return self.simulation.settings.reward != "expected" or bool(self.simulation.csi.outcome_delay)
-
-    @property
-    def has_bound(self) -> bool:
-        """Where the queues follow the true channel, a lucky episode could beat the bound."""
-        return super().has_bound and not self._follows_outcomes
 
     def bounds(
         self, slots: Sequence[Any], script: Any, progress: Callable[[float], None] | None = None, is_tight: bool = True
@@ -57,15 +54,22 @@ class TrafficScoring(Scoring):
     def replayed_bounds(
         self, streams: Sequence[Streams], lengths: np.ndarray, perfect_csi: bool, progress: Callable[[float], None]
     ) -> Bounds:
-        slots = list(replayed_slots(self.simulation, streams, lengths.max(), perfect_csi))
-        return self.bounds(slots, self.task.script, progress, is_tight=not perfect_csi)
+        slots = list(replayed_slots(self.simulation, streams, lengths.max(), perfect_csi, self.holds_on_mean))
+        if not self.holds_on_mean:
+            return self.bounds(slots, self.task.script, progress, is_tight=not perfect_csi)
+        if perfect_csi or self.simulation.informed_slots is None:
+            # The only luck left is that of decoding, which these prices do not foresee. The cuts do not survive it.
+            return Bounds(self.bounds(slots, self.task.script, progress, is_tight=False).upper)
+        others = other_draws(self.simulation, len(slots))
+
+        def prove(index: int, own: Any) -> float:
+            episode = episode_of(self.oracle, own, len(slots), self.task, self.task.script, index)
+            return remembered(mean_bound, episode, self.oracle.stacked(others, index), len(others))[0]
+
+        return Bounds(self.for_each_episode(slots, prove, progress) / self.task.n_subchannels)
 
     def meters(self, n_episodes: int) -> list[Meter]:
         return [TrafficMeter(n_episodes, self.task)]
-
-    def notes(self) -> list[str]:
-        unbounded = "Here the queues follow the true channel. Scores are what they delivered, with no bound."
-        return [unbounded] if self._follows_outcomes else super().notes()
 
     def weighted_allocation(self, situation: Situation, weights: np.ndarray, budgets: np.ndarray) -> np.ndarray:
         """As the classic rules allocate, with weight × value as each user's priority."""
