@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from ofdma_gym import checks
 from ofdma_gym.csi.acks.csi import Acks
+from ofdma_gym.csi.cqi.csi import CQI
 from ofdma_gym.csi.pilots import Pilots
 from ofdma_gym.importing import imported
 from ofdma_gym.links.cells.link import CellsLink
@@ -20,13 +21,13 @@ from ofdma_gym.tasks.traffic.task import TrafficTask
 
 LINKS: dict[str, type[Link]] = {"paper": PaperLink, "nr": NRLink}
 CELL_LINKS: dict[str, type[Link]] = {"paper": CellsLink}  # their forms with several cells
-CSIS: dict[str, type[CSI]] = {"pilots": Pilots, "acks": Acks}
+CSIS: dict[str, type[CSI]] = {"pilots": Pilots, "acks": Acks, "cqi": CQI}
 TASKS: dict[str, type[Task]] = {"slot": SlotTask, "budget": BudgetTask, "fair": FairTask, "traffic": TrafficTask}
 # Values of `task` that stand for the slot task with these keywords.
 SPELLINGS: dict[str, dict[str, Any]] = {"cells": {"n_cells": 3}, "feedback": {"csi": "acks"}}
 
 # Programs may rely on the order of the IDs, so a new part goes last.
-_WITH_IDS: tuple[type[Part], ...] = (SlotTask, BudgetTask, FairTask, CellsLink, Acks, TrafficTask, NRLink)
+_WITH_IDS: tuple[type[Part], ...] = (SlotTask, BudgetTask, FairTask, CellsLink, Acks, TrafficTask, NRLink, CQI)
 PRESETS = {env_id: preset for part in _WITH_IDS for env_id, preset in part.presets.items()}
 
 # Each part that a keyword names, by how it is written.

@@ -8,6 +8,7 @@ import numpy as np
 
 from ofdma_gym.files.text import name_of
 from ofdma_gym.kernels.model import Model
+from ofdma_gym.nr.carrier import Carrier
 from ofdma_gym.radio.estimators import Belief
 from ofdma_gym.radio.fading import Fading
 from ofdma_gym.simulation.action_format import ActionFormat
@@ -30,6 +31,7 @@ class Link(Part, abc.ABC):
     """
 
     n_cells = 1
+    carrier: Carrier | None = None  # for a link that sends 5G transport blocks
     streams: Sequence[Streams] = ()  # of the episodes under way
     observes_belief: ClassVar[bool] = True  # whether the observed gains are the belief's, as they stand
     has_wide_codewords: ClassVar[bool] = False  # whether all of a user's subchannels carry one codeword

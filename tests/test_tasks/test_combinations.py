@@ -19,6 +19,8 @@ TOTALS = [f"{name}_bits" for name in ("arrived", "delivered", "dropped", "queued
 
 def refusal_of(link, n_cells, csi, task):
     """Words of the reason, if physics rules the combination out."""
+    if csi == "cqi" and link == "paper":
+        return "one transport block over a band"
     if task == "budget" and n_cells > 1:
         return "supply of its own" if link == "paper" else "one cell"
     if link == "nr" and (n_cells > 1 or task == "budget"):
@@ -67,9 +69,9 @@ def test_an_ids_keywords_give_way_to_another_part_and_a_users_do_not():
     assert gym.make(TRAFFIC, task="fair").unwrapped.epsilon == 0.01
     with pytest.raises(ValueError, match="pilot_snr_db must be None"):
         gym.make(FAIR, csi="acks", pilot_snr_db=3)
-    with pytest.raises(TypeError, match="belongs to task='traffic'"):
+    with pytest.raises(TypeError, match='belongs to task="traffic"'):
         gym.make(TRAFFIC, task="fair", load=2)
-    with pytest.raises(TypeError, match="belongs to csi='acks'"):
+    with pytest.raises(TypeError, match='belongs to csi="acks"'):
         gym.make(FAIR, feedback_delay=2)
 
 

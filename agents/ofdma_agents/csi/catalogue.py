@@ -4,7 +4,7 @@ from ofdma_agents.csi.acks.tracking import AckTracking
 from ofdma_agents.csi.tracking import Tracking
 from ofdma_gym.simulation.loop import Simulation
 
-TRACKINGS: dict[str, type[Tracking]] = {"pilots": Tracking, "acks": AckTracking}
+TRACKINGS: dict[str, type[Tracking]] = {"pilots": Tracking, "acks": AckTracking, "cqi": AckTracking}
 
 
 def tracking_of(simulation: Simulation) -> Tracking:

@@ -16,6 +16,7 @@ from ofdma_gym.links.nr.traces import GroupTrace
 from ofdma_gym.links.paper.credit import worth_to_task
 from ofdma_gym.nr import batch, sionna_phy
 from ofdma_gym.nr.carrier import Carrier
+from ofdma_gym.nr.cell import CELL
 from ofdma_gym.nr.draws import BeliefDraws
 from ofdma_gym.radio.estimators import Belief
 from ofdma_gym.radio.fading import Fading
@@ -26,17 +27,6 @@ from ofdma_gym.simulation.played import Credit, Played, Streams
 from ofdma_gym.simulation.settings import Settings
 from ofdma_gym.slot import Slot
 
-# The cell of the 5G IDs, whatever their CSI and their task.
-CELL = {
-    "link": "nr",
-    "n_users": 8,
-    "snr_db": 10.0,
-    "cell_radius_m": 250.0,
-    "shadowing_db": 4.0,
-    "delay_profile": "TDL-C",
-    "delay_spread_ns": 100.0,
-    "speed_kmh": 19.66,  # a correlation of 0.99 from one slot to the next
-}
 _DRAWS_STREAM = 1  # beside an episode's three seeds, it seeds the draws from the beliefs
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ofdma_agents.tasks.traffic.episode import Episode
-from ofdma_agents.tasks.traffic.fluid import proven_value, search_prices
+from ofdma_agents.tasks.traffic.fluid import Search, proven_value, search_prices
 from ofdma_gym.radio.fading import RayleighFading
 from ofdma_gym.simulation.loop import Simulation
 from ofdma_gym.simulation.played import Streams
@@ -39,10 +39,15 @@ def other_draws(simulation: Simulation, n_slots: int) -> list[Any]:
     return slots
 
 
+def chosen_prices(episode: Episode, other_slots: Any, n_other_slots: int) -> Search:
+    """For the episode's packets on those slots. Its own are not read."""
+    return search_prices(episode._replace(slots=other_slots, n_draws=n_other_slots // episode.shape[0]), _GAP)
+
+
 def mean_bound(episode: Episode, other_slots: Any, n_other_slots: int) -> tuple[float]:
     """Prices of 0 bound an episode by all that is offered. The other draws decide whether to use those, too.
 
     To take the lesser of the two on the real fading would be to foresee it.
     """
-    found = search_prices(episode._replace(slots=other_slots, n_draws=n_other_slots // episode.shape[0]), _GAP)
+    found = chosen_prices(episode, other_slots, n_other_slots)
     return (proven_value(episode, found.prices) if found.value < episode.offered else episode.offered,)

@@ -1,0 +1,1 @@
+"""Schedulers that have CQI reports and acknowledgements."""

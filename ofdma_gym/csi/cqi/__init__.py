@@ -1,0 +1,1 @@
+"""CQI reports, with late acknowledgements."""
