@@ -9,6 +9,7 @@ import gymnasium as gym
 
 from ofdma_agents import AGENT_NAMES
 from ofdma_agents.base.envs import simulation_of
+from ofdma_agents.making.names import TEXTBOOK
 from ofdma_agents.tasks.catalogue import scoring_of
 from ofdma_gym import ENV_IDS
 from ofdma_gym.assembly.catalogue import PRESETS, SPELLINGS
@@ -23,6 +24,9 @@ def _catalogue() -> dict[str, Any]:
 
 def about_agent(name: str) -> dict[str, str]:
     """What it `knows` and `calls`, and for some learners how they were `taught`. Of a user's agent nothing is known."""
+    if name.startswith(TEXTBOOK) and name in AGENT_NAMES:
+        rule = name.removeprefix(TEXTBOOK)
+        return about_agent(rule) | {"is": f"{rule}, with no tuning"}
     return (_catalogue()["agents"] | _catalogue()["learners"]).get(name, _UNKNOWN)
 
 
@@ -45,6 +49,6 @@ def list_agents() -> list[dict[str, Any]]:
     agents["slot"].append("generalist")
     rows = []
     for name in AGENT_NAMES:
-        homes = [task for task in agents if name in agents[task]]
+        homes = [task for task in agents if name.removeprefix(TEXTBOOK) in agents[task]]
         rows.append({"agent": name, "tasks": ["any"] if len(homes) == len(agents) else homes, **about_agent(name)})
     return rows

@@ -1,4 +1,4 @@
-"""Tune a task's baselines on training seeds. `python -m ofdma_experiments.tuning TASK` rewrites its table."""
+"""Tune baselines on training seeds. `python -m ofdma_experiments.tuning NAME` rewrites a table."""
 
 import functools
 import itertools
@@ -18,7 +18,7 @@ from ofdma_agents.csi.acks.olla import OLLA
 from ofdma_agents.links.nr import estimates as nr
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
 from ofdma_agents.storage.runs import write_atomically
-from ofdma_agents.storage.tuned import FORMAT_VERSION
+from ofdma_agents.storage.tuned import FORMAT_VERSION, TUNED_FILE, traits_of, tuned_cases
 from ofdma_agents.tasks.traffic import tuned as traffic
 from ofdma_agents.tasks.traffic.rules import RULES
 from ofdma_gym import checks
@@ -104,6 +104,28 @@ def _nr_cases() -> Iterator[Table]:
     yield climb(grid, _utility(gym.make("OFDMA-SRA-5G-v0"), 10_000, _backed_off))[0]
 
 
+_RATE_EXPONENTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_FORECAST: Grid = {"optimism": (0.25, 0.35, 0.5, 0.7, 0.85, 1.0, 1.2), "uses_solver": (False, True)}
+_LOADED_BITS: Grid = {"exponent": _EXPONENTS[:5], "value_exponent": _VALUE_EXPONENTS, "rate_exponent": _RATE_EXPONENTS}
+_LOADED_PACKETS: Grid = {"exponent": _EXPONENTS[2:], "patience": _PATIENCES[4:], "rate_exponent": _RATE_EXPONENTS}
+# For each agent that keeps its constants in the common table: the ID, the slots and the grid of each case.
+_COMMON: dict[str, list[tuple[str, int, Grid]]] = {
+    "loaded-edf": [("Traffic", 5000, _LOADED_BITS), ("XR", 10_000, _LOADED_PACKETS)],
+    "forecast-pf": [("Fair", 3000, _FORECAST), ("5G", 2000, _FORECAST)],
+    "exploring-dsra": [("Feedback", 10_000, {"bonus": (0.25, 0.5, 1.0, 2.0, 4.0)})],
+    "multistart-wmmse": [("Cells", 200, {"gap_db": (0.0, 1.5, 3.0, 4.5, 6.0)})],
+}
+
+
+def _common_cases(name: str) -> Iterator[Table]:
+    """This agent's are tuned again, and the others' are kept."""
+    yield from (case for case in tuned_cases(TUNED_FILE) if case["agent"] != name)
+    for short_id, slots, grid in _COMMON[name]:
+        env = gym.make(f"OFDMA-SRA-{short_id}-v0")
+        constants = climb(grid, _utility(env, slots, functools.partial(_with_constants, name)), diagonally=False)[0]
+        yield {"agent": name, "tuned_on": traits_of(simulation_of(env).settings), "constants": constants}
+
+
 def _as_toml(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{name} = {json.dumps(one)}" for name, one in value.items()) + " }"
@@ -113,8 +135,10 @@ def _as_toml(value: Any) -> str:
 if __name__ == "__main__":
     tasks = {"feedback": (feedback.TUNED_FILE, _feedback_cases), "traffic": (traffic.TUNED_FILE, _traffic_cases)}
     tasks["nr"] = nr.TUNED_FILE, _nr_cases
+    tasks |= {name: (TUNED_FILE, functools.partial(_common_cases, name)) for name in _COMMON}
     task = checks.choice("task", " ".join(sys.argv[1:]), tasks)
     path, cases = tasks[task]
-    head = f"# Written by python -m ofdma_experiments.tuning {task}\nformat_version = {FORMAT_VERSION}"
+    target = "AGENT" if task in _COMMON else task
+    head = f"# Written by python -m ofdma_experiments.tuning {target}\nformat_version = {FORMAT_VERSION}"
     tables = ["\n".join(["[[case]]", *(f"{name} = {_as_toml(one)}" for name, one in case.items())]) for case in cases()]
     write_atomically(path, "\n\n".join([head, *tables]) + "\n")

@@ -29,6 +29,9 @@ class Agent(abc.ABC):
 
     note = ""  # what a score table must say of it, such as knowledge that a scheduler would not have
     is_learned = False  # a policy is scored through the env's wrappers, while other agents are bare references
+    has_tuned_constants = False  # of its own, which were chosen on training seeds
+    has_textbook_form = False  # whether it is a classic rule, which `as_textbook` rids of all tuning
+    is_textbook = False
     _prepared_for: Settings | None = None
 
     def __init__(self, env: Any, seed: int = 0, threads: int = 1) -> None:
@@ -43,6 +46,17 @@ class Agent(abc.ABC):
     def suits(cls, simulation: Simulation) -> bool:
         """Whether it can act there, given that the link, the CSI or the task names it. This is internal."""
         return True
+
+    @classmethod
+    def is_tuned(cls, simulation: Simulation) -> bool:
+        """Whether it rests on tuned constants there. This is internal."""
+        return cls.has_tuned_constants
+
+    def as_textbook(self) -> Self:
+        """Itself, from now on with the textbook's constants in place of all tuned ones. This is internal."""
+        self.is_textbook = True
+        self._prepare()
+        return self
 
     @property
     def simulation(self) -> Simulation:

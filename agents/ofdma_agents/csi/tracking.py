@@ -1,7 +1,7 @@
 """The base class of what a scheduler makes of a kind of CSI. As it stands, this is for pilots."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ class Tracker:
     """Makes the estimate on which a classic scheduler acts. With pilots, that is the belief as it is observed."""
 
     memory_shape: tuple[int, ...] | None = None  # of one environment's memory, if it needs one
+    textbook: ClassVar[Mapping[str, Any]] = {}  # the keywords that take the place of its tuned settings, if it has any
 
     def __init__(self, simulation: Simulation) -> None:
         self.simulation = simulation

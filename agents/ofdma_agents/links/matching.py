@@ -10,7 +10,7 @@ IDLE = -1  # the user of a subchannel that nobody needs
 
 
 @kernel
-def _best_mcs(model: Model, slot: int, n: int, k: int, power: float) -> tuple[float, int]:
+def best_mcs(model: Model, slot: int, n: int, k: int, power: float) -> tuple[float, int]:
     """The most expected goodput that user k can have on subchannel n at this power, and the MCS that gives it."""
     best, best_m = 0.0, 0
     for m in range(model.mcs.shape[1]):
@@ -30,7 +30,7 @@ def even_rates(model: Model, budgets: np.ndarray, backlog: np.ndarray) -> np.nda
     n_slots, n_subchannels, n_users = model.mean.shape
     for slot, n, k in np.ndindex((n_slots, n_subchannels, n_users)):
         if backlog[slot, k] > 0:
-            rates[slot, n, k] = _best_mcs(model, slot, n, k, budgets[slot] / n_subchannels)[0]
+            rates[slot, n, k] = best_mcs(model, slot, n, k, budgets[slot] / n_subchannels)[0]
     return rates
 
 
@@ -81,5 +81,5 @@ def at_equal_power(users: np.ndarray, model: Model, budgets: np.ndarray) -> np.n
             if users[slot, n] != IDLE:
                 part, power = parts[slot, n, 0], budgets[slot] / n_used
                 part[USER], part[SHARE], part[POWER] = users[slot, n], 1.0, power
-                part[MCS] = _best_mcs(model, slot, n, users[slot, n], power)[1]
+                part[MCS] = best_mcs(model, slot, n, users[slot, n], power)[1]
     return parts

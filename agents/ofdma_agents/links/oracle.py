@@ -21,6 +21,14 @@ class Answer(NamedTuple):
     worth: np.ndarray  # (B,) from `prove`, no allocation's Σ weight × utility is more
 
 
+class Demand(NamedTuple):
+    """What U users want of B slots."""
+
+    priority: np.ndarray  # (B, U) the worth of a bit
+    backlog: np.ndarray  # (B, U) no more bits are wanted
+    whole_packets: bool  # whether the last few bits earn a whole packet
+
+
 class Oracle(abc.ABC):
     """`slots` are the link's form of B problems. `weights` are (B|1, U) and at least 0, or None for all 1."""
 
@@ -30,6 +38,8 @@ class Oracle(abc.ABC):
     ] = {}  # on this link, of the tasks' agents that are named after the paper's solver
     baselines: ClassVar[tuple[str, ...]] = ()  # of those, the causal baselines of the slot task, strongest first
     search_proves: ClassVar[bool] = False  # whether `search` is `prove`. If not, a proof costs far more than a search.
+    has_tuned_rates: ClassVar[bool] = False  # whether `rates` and `serve` rest on tuned constants
+    is_textbook = False  # set it before they are first called, and they take the textbook's constants instead
 
     def __init__(self, link: Link, threads: int = 1) -> None:
         self.link, self.threads = link, threads
@@ -63,6 +73,10 @@ class Oracle(abc.ABC):
     @abc.abstractmethod
     def serve(self, slots: Any, budgets: np.ndarray, users: np.ndarray) -> np.ndarray:
         """Packed allocations that give the subchannels to these (B, N) users, or `IDLE`, with their best MCSs."""
+
+    def load(self, slots: Any, budgets: np.ndarray, users: np.ndarray, demand: Demand) -> np.ndarray:
+        """As `serve`, but a link whose power may vary moves it to where it meets the most of the demand."""
+        return self.serve(slots, budgets, users)
 
     @abc.abstractmethod
     def references(self) -> list[str]:

@@ -33,7 +33,11 @@ _HOMES = {
     **{example_of(TASKS[name]): scoring.agents for name, scoring in SCORINGS.items()},
 }
 _BUILT_IN = dict.fromkeys([*_FIRST, *(name for agents in _HOMES.values() for name in agents)])
-AGENT_NAMES = (*_BUILT_IN, *SHIPPED)
+TEXTBOOK = "textbook-"  # before the name of a classic rule, it asks for the rule with no tuning
+_CLASSIC = [name for agents in _HOMES.values() for name, agent in agents.items() if agent.has_textbook_form]
+_TEXTBOOK_FORMS = dict.fromkeys(TEXTBOOK + name for name in _CLASSIC if name not in _FIRST)
+AGENT_NAMES = (*_BUILT_IN, *_TEXTBOOK_FORMS, *SHIPPED)
+_TUNED = "Its constants were tuned on training seeds."
 
 
 def standard_agents(env: Any) -> list[str]:
@@ -41,18 +45,38 @@ def standard_agents(env: Any) -> list[str]:
     return scoring_of(simulation_of(env)).standard_agents()
 
 
+def tuned_agents(env: Any) -> dict[str, str | None]:
+    """The built-in agents that rest on tuned constants here, each with the name of its textbook form if it has one."""
+    scoring = scoring_of(simulation_of(env))
+    return {
+        name: TEXTBOOK + name if agent.has_textbook_form and TEXTBOOK + name in _TEXTBOOK_FORMS else None
+        for name, agent in scoring.all_agents().items()
+        if isinstance(agent, type) and issubclass(agent, Agent) and agent.is_tuned(scoring.simulation)
+    }
+
+
 def _built_in(name: str, env: Any, seed: int, threads: int) -> Predictor:
     scoring = scoring_of(simulation_of(env))
     agents = scoring.all_agents()
+    is_textbook = name in _TEXTBOOK_FORMS and name not in agents
+    name = name.removeprefix(TEXTBOOK) if is_textbook else name
     if name not in agents:
         homes = ", or ".join(home for home, its_agents in _HOMES.items() if name in its_agents)
         raise ValueError(
             f"the agent {name} is for {homes}, and does not suit the {scoring.simulation.layout.task} task: choose "
             f"from {', '.join(agents)}"
         )
+    if is_textbook and not getattr(agents[name], "has_textbook_form", False):
+        raise ValueError(f"the agent {name} of the {scoring.simulation.layout.task} task has no textbook form")
     if not (isinstance(agents[name], type) and issubclass(agents[name], Agent)):
         return adopt(agents[name], env)
     agent = agents[name](env, seed, threads)
+    if is_textbook:
+        agent = agent.as_textbook()
+    elif agent.is_tuned(scoring.simulation):
+        has_form = agent.has_textbook_form and TEXTBOOK + name in _TEXTBOOK_FORMS
+        other = f" Put {TEXTBOOK} before its name for the rule with no tuning." if has_form else ""
+        agent.note = f"{agent.note} {_TUNED}{other}".strip()
     if isinstance(agent, Allocator) and scoring.tracking.deaf_note:
         agent.note = f"{agent.note} {scoring.tracking.deaf_note}".strip()
     return agent
@@ -75,7 +99,7 @@ def make_agent(
     """
     if not isinstance(name, str | os.PathLike):
         raise ValueError(f"an agent's name must be text or a path, got {name!r}")
-    if isinstance(name, str) and (name in _BUILT_IN or name in scoring_of(simulation_of(env)).agents):
+    if isinstance(name, str) and (name in _BUILT_IN | _TEXTBOOK_FORMS or name in scoring_of(simulation_of(env)).agents):
         return _built_in(name, env, seed, threads)
     path = shipped_for(name, env) if isinstance(name, str) and name in SHIPPED else Path(name)
     if os.fspath(name) and path.is_dir():

@@ -12,32 +12,29 @@ from ofdma_agents.base.tally import Ratio
 from ofdma_agents.links.oracle import Oracle
 from ofdma_agents.solvers.hindsight import FAIR_GAP, fair_dual, solve_fair
 from ofdma_agents.storage.remembered import remembered
+from ofdma_agents.tasks.forecast import ForecastPF, served_in
 from ofdma_agents.tasks.foresight.duals import FairDual
 from ofdma_agents.tasks.scheduler import Scheduler, SolverScheduler
 from ofdma_agents.tasks.scoring import Scoring
-from ofdma_gym.kernels.slots import NATS_PER_UNIT
 
 _SEARCH_GAP = 1e-3  # for each user, where the oracle's search proves nothing and so only has to find good weights
-
-
-def _served(situation: Situation, epsilon: float) -> np.ndarray:
-    """(B, K): ε + each user's goodput so far ÷ the horizon."""
-    if (situation.state["served"] < 0).any():
-        raise ValueError("the observation holds a negative state: a baseline needs it unnormalised")
-    return epsilon * np.exp(NATS_PER_UNIT * situation.state["served"])
 
 
 class ProportionalFair(Scheduler):
     """The classic rule: equal power, to the user with the most goodput ÷ (ε + its mean goodput so far)."""
 
+    has_textbook_form = True
+
     def priorities(self, situation: Situation) -> np.ndarray:
         epsilon, horizon = self._simulation.task.keywords.epsilon, self._layout.horizon
         elapsed = np.maximum(horizon - situation.slots_left, 1)[:, None]
-        return 1 / (epsilon + (_served(situation, epsilon) - epsilon) * horizon / elapsed)
+        return 1 / (epsilon + (served_in(situation, epsilon) - epsilon) * horizon / elapsed)
 
 
 class RoundRobin(ProportionalFair):
     """Users take turns on each subchannel, at equal power, with the best MCS for the estimate."""
+
+    has_textbook_form = False
 
     def _schedule(self, situation: Situation, slots: Any) -> np.ndarray:
         turns = situation.slots_left.astype(np.int64)[:, None] + np.arange(self._layout.n_subchannels)
@@ -48,7 +45,7 @@ class GradientDSRA(SolverScheduler):
     """The link's solver, with each user weighted by the objective's slope in its goodput."""
 
     def priorities(self, situation: Situation) -> np.ndarray:
-        return 1 / _served(situation, self._simulation.task.keywords.epsilon)
+        return 1 / served_in(situation, self._simulation.task.keywords.epsilon)
 
 
 def _bound(oracle: Oracle, slots: Any, uses: int, n_users: int, epsilon: float) -> tuple[float]:
@@ -69,6 +66,7 @@ class FairScoring(Scoring):
         "round-robin": RoundRobin,
         "proportional-fair": ProportionalFair,
         "gradient-dsra": GradientDSRA,
+        "forecast-pf": ForecastPF,
     }
 
     def _baselines(self) -> Sequence[str]:

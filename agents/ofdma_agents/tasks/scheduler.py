@@ -11,6 +11,7 @@ from ofdma_agents.csi.listener import Listener
 from ofdma_agents.links.catalogue import oracle_of
 from ofdma_agents.links.matching import match
 from ofdma_agents.links.oracle import Oracle
+from ofdma_gym.simulation.loop import Simulation
 
 
 class Scheduler(Listener):
@@ -25,8 +26,14 @@ class Scheduler(Listener):
         """(B, users), each at least 0. `situation.state` has the fields of B observations, by name."""
 
     def _prepare(self) -> None:
-        self.oracle = oracle_of(self._simulation.link)
-        self.tracker = tracking_of(self._simulation).tracker(self._simulation)
+        self.oracle, tracker = oracle_of(self._simulation.link), tracking_of(self._simulation).tracker
+        self.oracle.is_textbook = self.is_textbook
+        self.tracker = tracker(self._simulation, **tracker.textbook if self.is_textbook else {})
+
+    @classmethod
+    def is_tuned(cls, simulation: Simulation) -> bool:
+        has_tuned_estimate = oracle_of(simulation.link).has_tuned_rates or tracking_of(simulation).tracker.textbook
+        return cls.has_tuned_constants or bool(has_tuned_estimate)
 
     @property
     def _memory_shape(self) -> tuple[int, ...] | None:
@@ -51,6 +58,10 @@ class Scheduler(Listener):
 class SolverScheduler(Scheduler):
     """The link's solver allocates, with the priorities as the users' weights."""
 
+    @classmethod
+    def is_tuned(cls, simulation: Simulation) -> bool:
+        return cls.has_tuned_constants or bool(tracking_of(simulation).tracker.textbook)
+
     def _schedule(self, situation: Situation, slots: Any) -> np.ndarray:
         return self.oracle.allocate(slots, self.priorities(situation), situation.even_split)
 
@@ -64,7 +75,14 @@ def matched(
     backlog: np.ndarray,
     whole_packets: bool,
 ) -> np.ndarray:
-    """Packed allocations in which each cell matches its own subchannels to its own users, as `match` does."""
+    """Packed allocations for the `matched_users`, at equal power."""
+    return oracle.serve(slots, budgets, matched_users(oracle, rates, priorities, backlog, whole_packets))
+
+
+def matched_users(
+    oracle: Oracle, rates: np.ndarray, priorities: np.ndarray, backlog: np.ndarray, whole_packets: bool
+) -> np.ndarray:
+    """(B, N). Each cell matches its own subchannels to its own users, as `match` does."""
     n_rows, n_users = len(rates) * oracle.link.n_cells, oracle.link.n_users
     by_cell = rates.reshape(n_rows, -1, n_users), priorities.reshape(n_rows, -1), backlog.reshape(n_rows, -1)
-    return oracle.serve(slots, budgets, match(*by_cell, whole_packets).reshape(len(rates), -1))
+    return match(*by_cell, whole_packets).reshape(len(rates), -1)

@@ -18,7 +18,7 @@ from ofdma_gym.links.paper.link import PaperLink
 from ofdma_gym.radio.fading import RayleighFading
 from ofdma_gym.simulation.loop import Simulation
 
-_N_VALUES = 16  # of each gain, in the belief that DSRA is given
+N_VALUES = 16  # of each gain, in the belief that DSRA is given
 
 
 class Bayesian(Listener):
@@ -30,9 +30,9 @@ class Bayesian(Listener):
     note = "It hears only what any agent does, but it knows the fading's model: the delay profile and the speed."
 
     def __init__(self, env: Any, seed: int = 0, threads: int = 1, *, n_particles: int = 512) -> None:
-        self._n_particles = checks.integer("n_particles", n_particles, _N_VALUES, 2**20)
-        if n_particles % _N_VALUES:
-            raise ValueError(f"n_particles must be a multiple of {_N_VALUES}, got {n_particles}")
+        self._n_particles = checks.integer("n_particles", n_particles, N_VALUES, 2**20)
+        if n_particles % N_VALUES:
+            raise ValueError(f"n_particles must be a multiple of {N_VALUES}, got {n_particles}")
         super().__init__(env, seed, threads)
 
     @classmethod
@@ -100,7 +100,7 @@ class ParticleDSRA(Bayesian):
 
     def _decide(self, gains: np.ndarray, path_gains: np.ndarray, order: np.ndarray) -> np.ndarray:
         prior = self._simulation.link.prior
-        slot = Slot(as_belief(gains, path_gains, _N_VALUES), prior.power, prior.mcs, prior.utility)
+        slot = Slot(as_belief(gains, path_gains, N_VALUES), prior.power, prior.mcs, prior.utility)
         return solve(slot.model, np.array([prior.power]), DISCRETE).parts[0]
 
 
@@ -111,6 +111,8 @@ class Thompson(Bayesian):
         draws: how many. One is plain Thompson sampling, and more explore less. The default is the tuned number.
     """
 
+    has_textbook_form = has_tuned_constants = True
+
     def __init__(
         self, env: Any, seed: int = 0, threads: int = 1, *, draws: int | None = None, n_particles: int = 512
     ) -> None:
@@ -119,7 +121,7 @@ class Thompson(Bayesian):
 
     def _prepare(self) -> None:
         super()._prepare()
-        draws = tuned_settings("thompson", self._simulation, self._chosen)["draws"]
+        draws = 1 if self.is_textbook else tuned_settings("thompson", self._simulation, self._chosen)["draws"]
         self.draws = checks.integer("draws", draws, 1, self._n_particles)
 
     def _decide(self, gains: np.ndarray, path_gains: np.ndarray, order: np.ndarray) -> np.ndarray:

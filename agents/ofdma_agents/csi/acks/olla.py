@@ -1,6 +1,6 @@
 """Outer-loop link adaptation."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class OuterLoop(Tracker):
         start_db: the offset at the start of an episode.
         per_subchannel: whether a user has an offset on each subchannel, or one for the whole band.
     """
+
+    textbook: ClassVar[dict[str, Any]] = {"step_db": 0.5, "target": 0.1, "start_db": 0.0, "per_subchannel": False}
 
     def __init__(self, simulation: Simulation, **chosen: Any) -> None:
         super().__init__(simulation)
@@ -67,6 +69,8 @@ class OLLA(Listener):
     Each subchannel goes, at equal power, to the user with the highest weighted rate. It takes `OuterLoop`'s settings.
     """
 
+    has_textbook_form = has_tuned_constants = True
+
     def __init__(self, env: Any, seed: int = 0, threads: int = 1, **chosen: Any) -> None:
         self._chosen = chosen
         super().__init__(env, seed, threads)
@@ -76,7 +80,8 @@ class OLLA(Listener):
         return type(simulation.link) in (PaperLink, NRLink)
 
     def _prepare(self) -> None:
-        self.tracker, prior = OuterLoop(self._simulation, **self._chosen), self._simulation.link.prior.model
+        chosen = OuterLoop.textbook if self.is_textbook else self._chosen
+        self.tracker, prior = OuterLoop(self._simulation, **chosen), self._simulation.link.prior.model
         a, b, rate = np.moveaxis(prior.mcs, 2, 0)
         self._needed_snr = np.log(a / self.tracker.target) / b  # (K|1, M) the least at which each MCS meets the target
         self._worth = prior.weights[0] * rate  # (N|1, K|1, M)

@@ -7,6 +7,7 @@ import numpy as np
 from ofdma_agents.base.agent import Agent
 from ofdma_agents.base.tally import Meter, Ratio
 from ofdma_agents.csi.acks.bayesian import ParticleDSRA, Thompson
+from ofdma_agents.csi.acks.exploring import ExploringDSRA
 from ofdma_agents.csi.acks.olla import OLLA, OuterLoop
 from ofdma_agents.csi.tracking import Tracking
 from ofdma_gym.kernels.model import SHARE, USER
@@ -38,8 +39,13 @@ class CodewordMeter(Meter):
 
 class AckTracking(Tracking):
     tracker = OuterLoop
-    agents: ClassVar[dict[str, type[Agent]]] = {"olla": OLLA, "thompson": Thompson, "particle-dsra": ParticleDSRA}
-    baselines = ("particle-dsra", "thompson", "olla")
+    agents: ClassVar[dict[str, type[Agent]]] = {
+        "olla": OLLA,
+        "thompson": Thompson,
+        "particle-dsra": ParticleDSRA,
+        "exploring-dsra": ExploringDSRA,
+    }
+    baselines = ("exploring-dsra", "particle-dsra", "thompson", "olla")
     deaf_note = "It ignores ACKs and NAKs, and is no genie: it knows the users' average gains, and pilots if any."
 
     def meters(self, n_episodes: int) -> list[Meter]:

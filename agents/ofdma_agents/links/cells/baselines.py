@@ -84,11 +84,11 @@ class WMMSE(PowerRule):
             receiver, weight = np.sqrt(signal) / (noise + signal), priority * (1 + signal / noise)
             strain = weight * receiver**2
             harm = np.einsum("bcnk,bcnkj->bjn", strain, cross) + (strain * gain).sum(axis=3)
-            amplitude = _within_budget(weight * receiver * np.sqrt(gain), harm[..., None], budget)
+            amplitude = within_budget(weight * receiver * np.sqrt(gain), harm[..., None], budget)
         return (amplitude**2).sum(axis=3)
 
 
-def _within_budget(top: np.ndarray, bottom: np.ndarray, budget: float) -> np.ndarray:
+def within_budget(top: np.ndarray, bottom: np.ndarray, budget: float) -> np.ndarray:
     """top ÷ (bottom + μ), with the least μ ≥ 0 for each cell at which its squares add up to no more than the budget."""
     high = np.sqrt((top**2).sum(axis=(2, 3), keepdims=True) / budget) + 1e-300
     low = np.zeros_like(high)

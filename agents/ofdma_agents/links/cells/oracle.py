@@ -15,6 +15,7 @@ from ofdma_agents.links.cells.baselines import (
     best_responses,
     network_in,
 )
+from ofdma_agents.links.cells.multistart import MultistartWMMSE
 from ofdma_agents.links.matching import IDLE, at_equal_power, even_rates
 from ofdma_agents.links.oracle import Answer, Oracle
 from ofdma_agents.solvers.batches import in_pieces
@@ -32,11 +33,12 @@ class CellsOracle(Oracle):
     agents: ClassVar[dict[str, type[Agent]]] = {
         "reuse-3": ReuseThree,
         "wmmse": WMMSE,
+        "multistart-wmmse": MultistartWMMSE,
         "coordinated": Coordinated,
         "dsra": DSRA,
         "equal-power": EqualPower,
     }
-    baselines = ("coordinated", "wmmse", "reuse-3")
+    baselines = ("coordinated", "multistart-wmmse", "wmmse", "reuse-3")
 
     def prove(self, slots: CellSlots, weights: np.ndarray | None = None) -> Answer:
         network, power = _weighted(slots.network, weights), self.link.prior.power

@@ -12,8 +12,11 @@ from ofdma_gym.links.nr.link import NRLink
 class MaxRate(Allocator):
     """Each group goes to the user with the highest weighted rate on it, by the estimate less a back-off."""
 
+    has_textbook_form = has_tuned_constants = True
+
     def _prepare(self) -> None:
-        self._estimate = BackedOff(cast(NRLink, self._simulation.link))
+        link = cast(NRLink, self._simulation.link)
+        self._estimate = BackedOff(link, **BackedOff.textbook if self.is_textbook else {})
 
     def _allocate(self, situation: Situation) -> np.ndarray:
         return self._estimate.at_highest_rates(situation.model)

@@ -1,6 +1,7 @@
 """What a scheduler makes of the belief that it observes, which gives each group's gain and its error by itself."""
 
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ class BackedOff:
     A user's back-off is `back_off_db` × the root of its error's share of its power. So an exact estimate has none.
     A setting that is left out takes its tuned value.
     """
+
+    textbook: ClassVar[dict[str, float]] = {"back_off_db": 0.0, "target": 0.1}
 
     def __init__(self, link: NRLink, **chosen: float) -> None:
         settings = tuned_cases(TUNED_FILE)[0] | chosen

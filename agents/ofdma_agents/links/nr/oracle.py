@@ -34,6 +34,7 @@ class NROracle(Oracle):
     }
     names: ClassVar[dict[str, str]] = {"dsra": "local-search", "gradient-dsra": "local-search"}
     baselines = ("local-search", "max-rate")
+    has_tuned_rates = True
 
     def prove(self, slots: BlockSlots, weights: np.ndarray | None = None) -> Answer:
         if self.why_no_bound:
@@ -72,7 +73,7 @@ class NROracle(Oracle):
 
     @cached_property
     def estimate(self) -> BackedOff:
-        return BackedOff(self.link)
+        return BackedOff(self.link, **BackedOff.textbook if self.is_textbook else {})
 
     @cached_property
     def _guess(self) -> GuessedDraws:

@@ -7,8 +7,9 @@ import numpy as np
 
 from ofdma_agents.base.agent import Agent, Situation
 from ofdma_agents.links.matching import at_equal_power, even_rates
-from ofdma_agents.links.oracle import Answer, Oracle
+from ofdma_agents.links.oracle import Answer, Demand, Oracle
 from ofdma_agents.links.paper.baselines import EqualPower, EstimateAsTruth, FixedPowerRandomUser
+from ofdma_agents.links.paper.loading import with_loaded_power
 from ofdma_agents.links.paper.solvers import CSRA, DSRA, ExactDSRA
 from ofdma_agents.solvers.batches import one_slot, solve
 from ofdma_agents.solvers.hindsight import stack
@@ -54,6 +55,9 @@ class PaperOracle(Oracle):
 
     def serve(self, slots: Model, budgets: np.ndarray, users: np.ndarray) -> np.ndarray:
         return at_equal_power(users, goodput_model(slots), budgets)
+
+    def load(self, slots: Model, budgets: np.ndarray, users: np.ndarray, demand: Demand) -> np.ndarray:
+        return with_loaded_power(users, goodput_model(slots), budgets, *demand)
 
     def references(self) -> list[str]:
         settings = self.link.settings

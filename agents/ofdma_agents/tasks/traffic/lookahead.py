@@ -28,6 +28,7 @@ class Lookahead(Allocator):
     """
 
     note = "A solver plans for it, from the packets that it has and a forecast of the channel."
+    has_tuned_constants = True
 
     @classmethod
     def suits(cls, simulation: Simulation) -> bool:

@@ -23,11 +23,15 @@ class Rule(Scheduler):
     """
 
     name: ClassVar[str]
+    has_textbook_form = has_tuned_constants = True  # the textbook's exponents are 1, and it gives up on no packet
 
     def _prepare(self) -> None:
         super()._prepare()
-        self.constants = tuned_constants(self.name, self._simulation)
+        self.constants = self._constants()
         self._whole_packets = self._simulation.task.keywords.pay_for == "packets"
+
+    def _constants(self) -> dict[str, Any]:
+        return {"patience": np.inf} if self.is_textbook else tuned_constants(self.name, self._simulation)
 
     def priorities(self, situation: Situation) -> np.ndarray:
         backlog, constants = backlog_in(situation), self.constants
@@ -38,12 +42,19 @@ class Rule(Scheduler):
     def _schedule(self, situation: Situation, slots: Any) -> np.ndarray:
         backlog, priorities = backlog_in(situation), self.priorities(situation)
         rates = self.oracle.rates(slots, situation.even_split, backlog.total)
-        if self._whole_packets:
-            by_cell = rates.reshape(len(rates), self._layout.n_cells, -1, self._layout.n_users)
-            whole_band = by_cell.sum(axis=2).reshape(priorities.shape)
-            is_hopeless = backlog.head_bits / self.constants["patience"] > backlog.head_slots * whole_band
-            priorities = np.where(is_hopeless, _LAST_RESORT * priorities, priorities)
+        priorities = self._unless_hopeless(priorities, backlog, self._whole_band(rates))
         return matched(self.oracle, slots, situation.even_split, rates, priorities, backlog.total, self._whole_packets)
+
+    def _whole_band(self, rates: np.ndarray) -> np.ndarray:
+        """(B, users) each one's rate on all its cell's subchannels."""
+        by_cell = rates.reshape(len(rates), self._layout.n_cells, -1, self._layout.n_users)
+        return by_cell.sum(axis=2).reshape(len(rates), -1)
+
+    def _unless_hopeless(self, priorities: np.ndarray, backlog: Backlog, whole_band: np.ndarray) -> np.ndarray:
+        if not self._whole_packets:
+            return priorities
+        is_hopeless = backlog.head_bits / self.constants["patience"] > backlog.head_slots * whole_band
+        return np.where(is_hopeless, _LAST_RESORT * priorities, priorities)
 
     @abc.abstractmethod
     def _urgency(self, backlog: Backlog) -> np.ndarray:

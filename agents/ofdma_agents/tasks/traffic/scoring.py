@@ -12,6 +12,7 @@ from ofdma_agents.tasks.scheduler import matched
 from ofdma_agents.tasks.scoring import Bounds, Scoring, replayed_slots
 from ofdma_agents.tasks.traffic.backlog import backlog_in
 from ofdma_agents.tasks.traffic.episode import episode_of
+from ofdma_agents.tasks.traffic.loaded import LoadedEDF
 from ofdma_agents.tasks.traffic.lookahead import Lookahead
 from ofdma_agents.tasks.traffic.luck import mean_bound, other_draws
 from ofdma_agents.tasks.traffic.proofs import bound_and_plan
@@ -26,6 +27,7 @@ class TrafficScoring(Scoring):
     task: TrafficTask
     agents: ClassVar[dict[str, type[Agent]]] = {
         **RULES,
+        "loaded-edf": LoadedEDF,
         "lookahead": Lookahead,
         "equal-power": EqualPower,
         "dsra": DSRA,
@@ -36,7 +38,7 @@ class TrafficScoring(Scoring):
         self.holds_on_mean = simulation.settings.reward != "expected" or bool(simulation.csi.outcome_delay)
 
     def _baselines(self) -> Sequence[str]:
-        return "lookahead", *RULES
+        return "lookahead", "loaded-edf", *RULES
 
     def _references(self) -> list[str]:
         return ["dsra", "equal-power"]
