@@ -11,7 +11,7 @@ from ofdma_gym.parallel import parallel_env
 from ofdma_gym.registry import ENV_IDS
 from ofdma_gym.slot import Slot
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ENV_IDS",
     "Allocation",

@@ -53,7 +53,7 @@ class CellsParallelEnv(ParallelEnv):
         action = self.views.action([actions[agent] for agent in self.agents])
         observation, reward, terminated, truncated, info = self.central.step(action)
         rewards = [reward] * len(self.agents)
-        if not self._pays_team:
+        if not (self._pays_team or self._simulation.is_blinded):  # only the team's reward waits for its outcomes
             rewards = self._simulation.link.cell_rewards(self._simulation.last_played)[0].tolist()
         flags = (dict.fromkeys(self.agents, flag) for flag in (terminated, truncated))
         infos = {agent: dict(info) for agent in self.agents}

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ofdma_gym.allocation import Allocation, unpack
+from ofdma_gym.kernels.model import Model
 from ofdma_gym.kernels.slots import per_subchannel
 from ofdma_gym.simulation.csi import CSI
 from ofdma_gym.simulation.link import Link
@@ -96,11 +97,18 @@ class Task(Part):
     reward_by_user: np.ndarray | None = None
     paid_by_user: np.ndarray | None = None
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
         cls.is_built_in = cls.__module__.startswith("ofdma_gym.")
+        if gone := [name for name in ("make_estimator", "scored_under", "simulation_class") if name in vars(cls)]:
+            raise TypeError(f"a task has no {gone[0]}: csi, estimator, link and n_cells choose such things")
+
+    def check(self, prior: Model) -> None:
+        """Refuse an MCS table or a utility that the task cannot use."""
 
     def connect_to(self, link: Link, csi: CSI) -> None:
         """Meet the other two parts, and refuse any that the task cannot use."""
+        self.check(link.prior.model)
 
     def begin(self, seeds: Sequence[Sequence[int]]) -> None:
         """Start an episode in each environment."""

@@ -6,10 +6,8 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from ofdma_gym import checks
-from ofdma_gym.kernels.model import GOODPUT
+from ofdma_gym.kernels.model import GOODPUT, Model
 from ofdma_gym.kernels.slots import OBSERVATION_LIMIT
-from ofdma_gym.simulation.csi import CSI
-from ofdma_gym.simulation.link import Link
 from ofdma_gym.simulation.observations import Axes
 from ofdma_gym.simulation.part import Preset
 from ofdma_gym.simulation.task import Outcome, Task
@@ -42,8 +40,7 @@ class FairTask(Task):
         ),
     }
 
-    def connect_to(self, link: Link, csi: CSI) -> None:
-        prior = link.prior.model
+    def check(self, prior: Model) -> None:
         if prior.kind != GOODPUT or (prior.weights != 1).any():
             raise ValueError("the fair task has its own objective, so it needs utility='goodput' and no weights")
 

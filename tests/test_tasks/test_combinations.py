@@ -180,3 +180,11 @@ def test_acknowledgements_on_a_trace_are_scored_against_perfect_csi(tmp_path):
     report = evaluate(FEEDBACK, slots=100, trace=tmp_path / "h.npy")
     assert report.bound == report.perfect_csi_bound and "particle-dsra" not in report.agents
     assert report.agents["olla"].utility == pytest.approx(report.agents["olla"].realized_goodput)
+
+
+def test_while_it_is_scored_a_cells_own_reward_waits_for_the_outcomes_too():
+    env = ofdma_gym.parallel_env(FAIR, n_cells=3, csi="acks", feedback_delay=3, rewards="own", snr_db=30, **TINY)
+    env.reset(seed=0)
+    with env.central.unwrapped.simulation.blinded():
+        rewards = [env.step(dict.fromkeys(env.agents, np.repeat([0, -1, 0], 3)))[1]["cell_0"] for _ in range(3)]
+    assert rewards[:2] == [0, 0] and rewards[2] > 0

@@ -60,7 +60,10 @@ class NRLink(Link):
             return Carrier.of_blocks(count, self.numerology)
 
     has_wide_codewords = True
-    why_one_cell = "a block's error rate under interference from other cells' blocks is not modelled"
+    why_one_cell = (
+        "a neighbour's blocks fade too, so a block's SINRs would no longer follow from the joint belief about one base "
+        "station's channel, by which it is scored"
+    )
     why_fixed_spending = "NR's downlink sends at one fixed power on every resource block, so there is none to save up"
     presets: ClassVar[dict[str, Preset]] = {
         "OFDMA-SRA-5G-v0": Preset(

@@ -35,7 +35,7 @@ def why_no_prices(simulation: Simulation) -> str:
         return "a trace, a channel or an estimator of your own has no fresh draws"
     if settings.reward != "expected" and not simulation.csi.outcome_delay:
         return "sampled rewards tell more of the channel than the pilots do"
-    return "" if simulation.link.observes_belief else "its network is for one cell"
+    return "" if simulation.link.observes_belief else "the penalty on foresight is made for one cell"
 
 
 def network(penalty: Penalty, name: str, features: Any, tanh: Callable[[Any], Any] = np.tanh) -> Any:
