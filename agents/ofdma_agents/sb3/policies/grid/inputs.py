@@ -11,12 +11,17 @@ from torch import nn
 from ofdma_agents.sb3.policies.own_policy import strength_and_certainty
 from ofdma_gym.simulation.observations import ALL_USERS, Axes, Blocks, Layout
 
+LEAD, STRENGTH = 0, 1  # of a place's features: its strength against the user's mean, and by itself
+
 _LEAST_SPREAD = 0.02  # so that a feature which hardly varied in training is not blown up later
 _REACH = 6.0  # standard deviations
 
 
 class Standardizer(nn.Module):
-    """Centres and scales each feature, by all the batches that training has taken a gradient on."""
+    """Centres and scales each feature, by all the batches that training has taken a gradient on.
+
+    An exact 0 stands for nothing there, as of an empty queue. It stays 0, and counts in no statistic.
+    """
 
     count: torch.Tensor
     mean: torch.Tensor
@@ -24,20 +29,26 @@ class Standardizer(nn.Module):
 
     def __init__(self, n_features: int) -> None:
         super().__init__()
-        self.register_buffer("count", torch.zeros(()))
+        self.register_buffer("count", torch.zeros(n_features, 1))
         self.register_buffer("mean", torch.zeros(n_features, 1))
         self.register_buffer("variance", torch.ones(n_features, 1))
 
     def forward(self, features: torch.Tensor, learns: bool) -> torch.Tensor:
         rows, scale = features.flatten(1), (self.variance + _LEAST_SPREAD**2).rsqrt()
-        scaled = torch.addcmul(-self.mean * scale, rows, scale).clamp(-_REACH, _REACH)
+        is_there = rows.sign().abs_()
+        scaled = torch.addcmul(-self.mean * scale, rows, scale).clamp_(-_REACH, _REACH).mul_(is_there)
         if learns:
-            self.count += 1
-            mean = rows.mean(dim=1, keepdim=True)
-            shift, variance = mean - self.mean, (rows - mean).square().mean(dim=1, keepdim=True)
-            self.mean += shift / self.count
-            self.variance += (variance + shift * (mean - self.mean) - self.variance) / self.count
+            self._take_in(rows, is_there)
         return scaled.view_as(features)
+
+    def _take_in(self, rows: torch.Tensor, is_there: torch.Tensor) -> None:
+        count = is_there.sum(dim=1, keepdim=True)
+        mean = rows.sum(dim=1, keepdim=True) / count.clamp(min=1)
+        variance = (rows - mean).mul_(is_there).square_().sum(dim=1, keepdim=True) / count.clamp(min=1)
+        self.count += count
+        shift, weight = mean - self.mean, count / self.count.clamp(min=1)
+        self.mean += weight * shift
+        self.variance += weight * (variance + shift * (mean - self.mean) - self.variance)
 
 
 class Inputs(nn.Module):
@@ -46,8 +57,8 @@ class Inputs(nn.Module):
     Attributes:
         n_place: features of a place: the belief's strength and certainty and the fields, how the neighbouring
             subchannels differ in each, and the strength against the user's mean.
-        n_user: those of a user: its weight, the fields and the means of its places, and how each differs from the
-            other users'.
+        n_user: those of a user: its weight, the fields and the means of its places, how each differs from the
+            other users', and which fields are not 0.
     """
 
     place_entries: torch.Tensor
@@ -64,8 +75,8 @@ class Inputs(nn.Module):
         users = np.concatenate([_on_grid(one[0], axes, layout) for one, axes in fields if "subchannels" not in axes])
         self.register_buffer("place_entries", torch.tensor(places), persistent=False)
         self.register_buffer("user_entries", torch.tensor(users[:, :, 0]), persistent=False)
-        self.n_place, self.n_user = 2 * len(places) + 1, 2 * (len(users) + len(places))
-        self.place_scale, self.user_scale = Standardizer(self.n_place), Standardizer(self.n_user)
+        self.n_place, self.n_user = 2 * len(places) + 1, 3 * len(users) + 2 * len(places)
+        self.place_scale, self.user_scale = Standardizer(self.n_place), Standardizer(self.n_user - len(users))
 
     def forward(self, observations: torch.Tensor, learns: bool) -> tuple[torch.Tensor, torch.Tensor]:
         """The features of the places (n_place, K, N, CB), and of the users (n_user, K, CB)."""
@@ -74,11 +85,13 @@ class Inputs(nn.Module):
         strength, certainty = strength_and_certainty(Blocks(raw[:1], raw[1:2], None, None))
         place = torch.cat([strength, certainty, raw[2:]])
         padded, means = torch.cat([place[:, :, :1], place, place[:, :, -1:]], dim=2), place.mean(dim=2)
-        around = (padded[:, :, :-2] + padded[:, :, 2:]) / 2 - place
+        around = (padded[:, :, :-2] + padded[:, :, 2:]).sub_(place, alpha=2)
         place = torch.cat([strength - means[:1, :, None], place, around])
         user = torch.cat([means, own])
-        user = torch.cat([user, user - user.mean(dim=1, keepdim=True)])
-        return self.place_scale(place, learns), self.user_scale(user, learns)
+        is_there = user.sign().abs()
+        usual = user.sum(dim=1, keepdim=True) / is_there.sum(dim=1, keepdim=True).clamp(min=1)
+        user = self.user_scale(torch.cat([user, (user - usual) * is_there]), learns)
+        return self.place_scale(place, learns), torch.cat([user, is_there[len(means) :] - 0.5])
 
 
 def _picked(columns: torch.Tensor, entries: torch.Tensor) -> torch.Tensor:

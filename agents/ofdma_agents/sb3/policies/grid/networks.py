@@ -4,20 +4,25 @@ from typing import NamedTuple
 
 import torch
 from torch import nn
-from torch.nn.functional import silu
+from torch.nn.functional import silu, softplus
 
+from ofdma_agents.sb3.policies.grid.inputs import LEAD, STRENGTH
 from ofdma_agents.sb3.policies.shared.networks import Dense
 
 _PACE = 3.0  # temperatures must travel further than other weights, so they take steps this much longer
+_FIRST_PULL = 4.0  # what having the whole band adds to a user's score, before training
+_EDGE = 3.0  # how steeply a user's score falls, in the log of its share, once it has enough
 _NONE_BELOW = 3.0  # how far the score of an idle subchannel starts below the users'
 
 
 class Grid(NamedTuple):
     """What the trunk makes of an observation."""
 
-    place: torch.Tensor  # (·, K, N, CB) the places' features, and their merit
+    place: torch.Tensor  # (·, K, N, CB) the places' features
+    merit: torch.Tensor  # (1, K, N, CB)
     user: torch.Tensor  # (·, K, CB) the users' features, and their hidden state
     scores: torch.Tensor  # (K | K + 1, N, CB) logits of each subchannel's user, with none last
+    by_count: torch.Tensor  # (K | K + 1, N, CB) what is added to a user's score once it has 0, 1, ... subchannels
     share: torch.Tensor  # (1, K, CB) of the subchannels, that each user would get by its first scores
 
 
@@ -40,9 +45,11 @@ class Trunk(nn.Module):
         self.embed, self.own, self.others = Dense(n_user, wide), Dense(wide, wide), Dense(2 * wide, wide)
         self.place, self.from_user = Dense(n_place, width), Dense(wide, width)
         self.merit, self.merit_skip = Dense(width, 1, is_output=True), Dense(n_place, 1, is_output=True)
+        self.merit_skip.weight.data[0, [LEAD, STRENGTH]] = 0.7  # it starts with a liking for strong channels
         self.first = Dense(self.n_user, 2, is_output=True)
         self.again, self.rivals = Dense(wide + 2, wide), Dense(wide, wide)
         self.second = Dense(wide, 2, is_output=True)
+        self.turns = Dense(self.n_user, 2, is_output=True)
         self.idle = Dense(n_place, 1, is_output=True) if may_idle else None
         self.sharpness = nn.Parameter(torch.zeros(()))
 
@@ -60,14 +67,30 @@ class Trunk(nn.Module):
         hidden = silu(self.again(torch.cat([hidden, 4 * share, gained])) + rivals)
 
         scores = self._scores(terms + self.second(hidden), merit)
+        user = torch.cat([user, hidden])
+        by_count = self._by_count(user, place.shape[2])
         if self.idle is not None:
             lead = _PACE * self.idle(place.mean(dim=1)) - _NONE_BELOW
             scores = torch.cat([scores, scores.mean(dim=0, keepdim=True) + lead])
-        return Grid(torch.cat([merit, place]), torch.cat([user, hidden]), scores, share)
+            by_count = torch.cat([by_count, torch.zeros_like(lead)])
+        return Grid(place, merit, user, scores, by_count, share)
+
+    def _by_count(self, user: torch.Tensor, n_subchannels: int) -> torch.Tensor:
+        """A pull toward a user that already has subchannels, and a push once it has as many as it can use.
+
+        The pull is there from the start, so that exploration tries whole slots for one user, and not only mixtures.
+        """
+        pull, room = self.turns(user)[:, :, None]
+        taken = torch.arange(n_subchannels, device=user.device)[:, None] / n_subchannels
+        excess = softplus(_EDGE * ((taken + 0.5 / n_subchannels).log() - room))
+        return (_FIRST_PULL + pull) * taken.sqrt() - self._sharpness() * excess
+
+    def _sharpness(self) -> torch.Tensor:
+        return (_PACE * self.sharpness).clamp(max=7).exp()
 
     def _scores(self, terms: torch.Tensor, merit: torch.Tensor) -> torch.Tensor:
         priority, keenness = terms[:, :, None]
-        sharpness = (_PACE * self.sharpness).clamp(max=7).exp()
+        sharpness = self._sharpness()
         return torch.addcmul(sharpness * priority, sharpness * (keenness / 2).clamp(-3, 3).exp(), merit[0])
 
 
@@ -90,15 +113,15 @@ class Summary(nn.Module):
         }
         self.sizes: dict[str | None, int] = {axis: sizes[axis] for axis in axes}
 
-    def forward(self, grid: Grid, owns: torch.Tensor) -> dict[str | None, torch.Tensor]:
-        """`owns` (K, N, CB) is 1 where the subchannel is the user's."""
-        user, count = owns.argmax(dim=0)[None, None], owns.sum(dim=1)[None]
+    def forward(self, grid: Grid, user: torch.Tensor, owns: torch.Tensor) -> dict[str | None, torch.Tensor]:
+        """`user` (N, CB) is each subchannel's, and `owns` (K, N, CB) the same as ones and zeros."""
+        user, count = user.clamp(max=len(owns) - 1)[None, None], owns.sum(dim=1)[None]
         share = count / owns.shape[1]
 
         def of_its_user(features: torch.Tensor) -> torch.Tensor:
             return features.gather(1, user[0].expand(len(features), -1, -1))
 
-        place = grid.place.gather(1, user.expand(len(grid.place), -1, -1, -1))[:, 0]
+        place = torch.cat([one.gather(1, user.expand(len(one), -1, -1, -1))[:, 0] for one in (grid.place, grid.merit)])
         hidden = silu(self.embed(place) + of_its_user(self.from_user(grid.user)))
         chosen, found = torch.cat([place, hidden]), dict[str | None, torch.Tensor]()
         if "subchannels" in self._axes:
@@ -108,7 +131,8 @@ class Summary(nn.Module):
             own = of_its_user(torch.cat([grid.user, share]))
             found["subchannels"] = torch.cat([chosen, own, in_cell, across_cells])
         if "users" in self._axes:
-            totals = torch.einsum("fnb,knb->fkb", chosen, owns)
+            totals = count.new_zeros(len(chosen), *count.shape[1:])
+            totals = totals.scatter_add(1, user[0].expand_as(chosen), chosen * owns.sum(dim=0))
             some = count.clamp(min=1)
             found["users"] = torch.cat([totals / some, grid.user, 2 * share, 1 / some])
         if None in self._axes:
@@ -118,13 +142,17 @@ class Summary(nn.Module):
 
 
 class Bell(nn.Module):
-    """A bell curve over ordered choices, such as MCSs or steps of power, so that neighbours learn from each other."""
+    """A bell curve over ordered choices, such as MCSs or steps of power, so that neighbours learn from each other.
 
-    def __init__(self, n_features: int, width: int, n_choices: int) -> None:
+    One that `rises` starts with its choices spread over the strengths that it meets. Any other starts in the middle.
+    """
+
+    def __init__(self, n_features: int, width: int, n_choices: int, rises: bool) -> None:
         super().__init__()
         self._n_choices = n_choices
         self.hidden, self.out = Dense(n_features, 2 * width), Dense(2 * width, 2, is_output=True)
         self.skip = Dense(n_features, 1, is_output=True)
+        self.skip.weight.data[0, STRENGTH] = 1.5 * rises
         self.sharpness = nn.Parameter(torch.zeros(()))
 
     def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
@@ -132,7 +160,7 @@ class Bell(nn.Module):
         count = self._n_choices
         place, focus = self.out(silu(self.hidden(features)))
         centre = (count - 1) / 2 + count / 8 * (place + self.skip(features)[0])
-        precision = 5 / count * (_PACE * self.sharpness + focus / 2).clamp(-2, 4).exp()
+        precision = 7 / count * (_PACE * self.sharpness + focus / 2).clamp(-2, 4).exp()
         distance = torch.arange(count, device=centre.device)[:, None, None] - centre
         return -(precision * distance).square(), centre
 

@@ -71,7 +71,8 @@ class GridPolicy(ActorCriticPolicy):
         self.bells = nn.ModuleList()
         for index, row in enumerate(others):
             n_earlier = sum(earlier.axis == row.axis for earlier in others[:index])
-            self.bells.append(Bell(self.summary.sizes[row.axis] + n_earlier, width, row.choices or STEPS + 1))
+            n_features = self.summary.sizes[row.axis] + n_earlier
+            self.bells.append(Bell(n_features, width, row.choices or STEPS + 1, rises=row.choices > 0))
         self.critic = Critic(inputs.n_user, width, layout.n_cells)
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
@@ -105,9 +106,11 @@ class GridPolicy(ActorCriticPolicy):
 
     def _draw(self, grid: Grid, given: list[torch.Tensor] | None, deterministic: bool = False) -> list[_Drawn]:
         """The rows that are not optional, in turn. Their choices are drawn unless they are given."""
-        user = given[0] if given else _pick(grid.scores, deterministic)
-        owns = (torch.arange(self._layout.n_users, device=user.device)[:, None, None] == user).float()
-        features, drawn = self.summary(grid, owns), [_Drawn(user, grid.scores)]
+        user = given[0] if given else _take_turns(grid, deterministic)
+        is_chosen = (torch.arange(len(grid.scores), device=user.device)[:, None, None] == user).long()
+        scores = grid.scores + grid.by_count.gather(1, is_chosen.cumsum(dim=1) - is_chosen)
+        owns = is_chosen[: self._layout.n_users].float()
+        features, drawn = self.summary(grid, user, owns), [_Drawn(user, scores)]
         for row, bell in zip((row for row in self._rows[1:] if not row.is_optional), self.bells, strict=True):
             logits, centre = bell(features[row.axis])
             choice = given[len(drawn)] if given else _pick(logits, deterministic)
@@ -149,6 +152,19 @@ def _box_entries(choice: torch.Tensor, row: Row) -> torch.Tensor:
 def _box_choices(entries: torch.Tensor, row: Row) -> torch.Tensor:
     levels = (entries + 1) / 2
     return (levels * row.choices).floor() if row.choices else (levels * STEPS).round()
+
+
+def _take_turns(grid: Grid, deterministic: bool) -> torch.Tensor:
+    """(N, CB) users, from one end of the band to the other. The best score plus Gumbel noise is a softmax's draw."""
+    scores = grid.scores.detach()
+    if not deterministic:
+        scores = scores - (-torch.rand_like(scores).clamp(min=1e-20).log()).log()
+    counts, users = torch.zeros_like(scores[:, :1], dtype=torch.long), []
+    everyone = torch.arange(len(scores), device=scores.device)[:, None, None]
+    for score in scores.split(1, dim=1):
+        users.append((score + grid.by_count.detach().gather(1, counts)).max(dim=0).indices)
+        counts = counts + (everyone == users[-1])
+    return torch.cat(users)
 
 
 def _pick(logits: torch.Tensor, deterministic: bool) -> torch.Tensor:
