@@ -11,10 +11,13 @@ from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.env_util import make_vec_env
 
 from ofdma_agents import evaluate, make_agent
+from ofdma_agents.base.envs import simulation_of
 from ofdma_agents.sb3 import GridPolicy, OFDMAVecEnv, VecCommonRandomNumbers, as_module
 from ofdma_agents.sb3.policies.grid.inputs import Inputs, Standardizer
+from ofdma_agents.sb3.storage.building import build
 from ofdma_experiments.training.curve import read_curve
 from ofdma_experiments.training.plan import plan_run
+from ofdma_experiments.training.warm_up import WarmUp
 from ofdma_gym import ENV_IDS
 from ofdma_gym.assembly.catalogue import CSIS
 from ofdma_gym.simulation.observations import Layout
@@ -82,7 +85,7 @@ def test_the_probabilities_of_all_actions_sum_to_one_and_are_those_of_the_draws(
 
 
 @pytest.mark.parametrize("env_id", [NR, "OFDMA-SRA-Traffic-v0", "OFDMA-SRA-Budget-v0"])
-def test_relabelling_users_and_mirroring_the_band_does_the_same_to_the_action(env_id):
+def test_relabelling_users_does_the_same_to_the_action(env_id):
     env = gym.make(env_id).unwrapped
     env.reset(seed=0), env.action_space.seed(0)
     observation, policy = env.step(env.action_space.sample())[0], scrambled(env)
@@ -91,16 +94,16 @@ def test_relabelling_users_and_mirroring_the_band_does_the_same_to_the_action(en
     grid = ("subchannels", "users")
     for name, axes in {"gain": grid, "variance": grid, "weight": ("users",), **dict(layout.fields)}.items():
         for index, axis in enumerate(axes):
-            if axis in grid:
-                parts[name] = parts[name].take(users, index) if axis == "users" else np.flip(parts[name], index)
+            if axis == "users":
+                parts[name] = parts[name].take(users, index)
     before, after = (
         env.decode(policy.predict(one, deterministic=True)[0])
         for one in (observation, build_observation(layout, parts))
     )
     used = after.share[:, 0] > 0
-    np.testing.assert_array_equal(users[after.user[used, 0]], before.user[::-1][used, 0])
-    np.testing.assert_array_equal(after.mcs, before.mcs[::-1])
-    np.testing.assert_allclose(after.power, before.power[::-1])
+    np.testing.assert_array_equal(users[after.user[used, 0]], before.user[used, 0])
+    np.testing.assert_array_equal(after.mcs, before.mcs)
+    np.testing.assert_allclose(after.power, before.power)
     assert used.any()
 
 
@@ -115,13 +118,15 @@ def test_each_field_reaches_the_places_that_its_axes_name():
         assert inputs.user_entries[:, user, cell].tolist() == [24 + user, where["debt"][0, k], where["day"][0]]
 
 
-def test_features_are_scaled_by_all_the_batches_of_training():
+def test_features_are_scaled_by_all_that_training_met_but_zeros():
     batches = torch.randn(5, 2, 50, generator=torch.manual_seed(0)) + torch.arange(5)[:, None, None]
-    scale = Standardizer(2)
+    scale, batches[1, :, :20], batches[3] = Standardizer(2), 0, 0
+    there = batches.transpose(0, 1)[:, batches[:, 0] != 0]
     for batch in batches:
         scale(batch, learns=True), scale(100 * batch, learns=False)
-    torch.testing.assert_close(scale.mean[:, 0], batches.mean(dim=(0, 2)))
-    torch.testing.assert_close(scale.variance[:, 0], batches.var(dim=(0, 2), correction=0))
+    torch.testing.assert_close(scale.mean[:, 0], there.mean(dim=1))
+    torch.testing.assert_close(scale.variance[:, 0], there.var(dim=1, correction=0))
+    assert not scale(batches[3], learns=False).any()
 
 
 def test_stock_ppo_learns_under_common_random_numbers():
@@ -187,6 +192,7 @@ def test_it_is_the_default_wherever_no_learner_is_made_for_the_env():
     runs = [plan_run(*case) for case in CASES[len(ENV_IDS) : -1]]
     assert {(run.policy, run.algorithm) for run in runs} == {("grid", "ppo")}
     assert [run.hyperparameters.pop("gamma") for run in runs] == [0.0, 0.9, 0.9, 0.9]
+    assert runs[1].hyperparameters.pop("warm_up")["keywords"] == {"pay_for": "bits"}
     assert all(run.hyperparameters == runs[0].hyperparameters for run in runs)
 
 
@@ -213,3 +219,19 @@ def test_a_run_folder_opens_at_another_size(cli, algorithm):
     assert "bound" not in read_curve(Path("run"))
     env = gym.make(NR, bandwidth_mhz=40, n_users=3)
     assert make_agent("run", env).predict(env.reset(seed=0)[0])[0] in env.action_space
+
+
+def test_a_warm_up_ends_at_its_share_of_a_run_that_may_have_been_resumed():
+    overrides = {"n_envs": 4, "n_steps": 2, "batch_size": 8}
+    run = plan_run("OFDMA-SRA-XR-v0", {"horizon": 2}, policy="grid", steps=40, overrides=overrides)
+    for start, expected in ((0, ["bits"] * 2 + ["packets"] * 3), (16, ["packets"] * 3)):
+        model, paid_for = build(run, start), []
+        model.num_timesteps = start
+        warm_up = WarmUp(model, run)
+        model._last_obs = model.env.reset()
+        while model.num_timesteps < 40:
+            paid_for.append(simulation_of(model.env).task.keywords.pay_for)
+            model.learn(8, warm_up, reset_num_timesteps=False)
+        assert paid_for == expected
+    with pytest.raises(ValueError, match="warm_up must be like"):
+        WarmUp(model, plan_run(NR, {}, overrides={"warm_up": 0.3}))

@@ -32,9 +32,9 @@ class Recipes:
             for name in own:
                 checks.choice(f"key of {path.name}", name, self._table)
             self._table = _merged(self._table, own)
-        discounts = self._table["discounts"]
-        gamma = {"gamma": discounts.get(task.partition("+")[0], discounts["other"])}
-        self._table = _merged(self._table, {"train": {"grid": dict.fromkeys(self._table["train"]["grid"], gamma)}})
+        by_task, algorithms = self._table["grid"], self._table["train"]["grid"]
+        added = by_task.get(task.partition("+")[0], by_task["other"])
+        self._table = _merged(self._table, {"train": {"grid": dict.fromkeys(algorithms, added)}})
         self.policy: str = self._table["policy"]
         self.algorithm: str = self._table["algorithm"]
         self.fallback: str = self._table["fallback"]

@@ -26,6 +26,7 @@ from ofdma_experiments.tasks import recipes_for
 from ofdma_experiments.training import model as models
 from ofdma_experiments.training.folders import check_free, fresh_folder, locked
 from ofdma_experiments.training.plan import package_versions
+from ofdma_experiments.training.warm_up import WarmUp
 
 _CHECKPOINT_SECONDS = 30.0
 
@@ -48,7 +49,7 @@ def train(
     torch.set_num_threads(1)  # the networks are too small to gain from more, and results then depend on no core count
     with threadpool_limits(1):
         model, notes = _restored(run, Path(folder) / runs.CHECKPOINT_FILE) if resume else (build(run, 0), {})
-        recorder = _Recorder(model, run, notes, progress)
+        recorder, warm_up = _Recorder(model, run, notes, progress), WarmUp(model, run)
 
         # Nothing on disk is touched until all settings have been accepted.
         recorder.folder = folder = fresh_folder(folder) if isinstance(folder, str) else folder
@@ -61,7 +62,8 @@ def train(
             formats = [TensorBoardOutputFormat(str(folder / "tensorboard"))] if tensorboard else []
             model.set_logger(Logger(None, [*formats]))
             try:
-                model.learn(run.steps - model.num_timesteps, recorder, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+                steps_left = run.steps - model.num_timesteps
+                model.learn(steps_left, [recorder, warm_up], log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
                 recorder.log()
             finally:
                 model.logger.close()

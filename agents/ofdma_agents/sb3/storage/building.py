@@ -22,6 +22,7 @@ def build(run: Run, resumed_at: int, trusted: bool = True) -> BaseAlgorithm:
     """A run that resumes gets channels and random numbers that it has not met before."""
     options = with_classes(run.hyperparameters, trusted)
     options.pop("algorithm_class", None)
+    options.pop("warm_up", None)  # the training loop's
     twins = options.pop("twins", 1)
     env = _training_env(run, options)
     algorithm = algorithm_class(run, trusted)
