@@ -8,20 +8,25 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from ofdma_agents import make_agent
 from ofdma_agents.base.envs import simulation_of
-from ofdma_agents.base.seeds import Purpose
+from ofdma_agents.base.seeds import Purpose, env_seeds
 from ofdma_agents.csi.acks import tuned as feedback
 from ofdma_agents.csi.acks.bayesian import Thompson
-from ofdma_agents.csi.acks.olla import OLLA
+from ofdma_agents.csi.acks.olla import OLLA, OuterLoop
+from ofdma_agents.csi.cqi import tracking as cqi
 from ofdma_agents.links.nr import estimates as nr
+from ofdma_agents.scoring.rollouts import batch_rollout
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
 from ofdma_agents.storage.runs import write_atomically
 from ofdma_agents.storage.tuned import FORMAT_VERSION, TUNED_FILE, traits_of, tuned_cases
 from ofdma_agents.tasks.traffic import tuned as traffic
 from ofdma_agents.tasks.traffic.rules import RULES
 from ofdma_gym import checks
+from ofdma_gym.simulation.loop import Simulation
+from ofdma_gym.simulation.played import Streams
 
 Grid = dict[str, tuple[Any, ...]]
 Table = dict[str, Any]
@@ -31,6 +36,11 @@ _OLLA: Grid = {
     "step_db": (0.01, 0.03, 0.06, 0.125, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0),
     "target": (0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5, 0.6),
     "start_db": (-6.0, -4.0, -2.0, 0.0, 2.0, 4.0, 6.0),
+}
+_REPORTED_OLLA: Grid = {
+    "step_db": (0.03, 0.06, 0.125, 0.25, 0.5, 1.0, 2.0),
+    "target": (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4),
+    "start_db": (-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 3.0),
 }
 _THOMPSON: Grid = {"draws": (1, 2, 4, 8)}  # many draws would make it a greedy rule, which is what particle-dsra is for
 _EXPONENTS = (0.06, 0.125, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0)
@@ -104,6 +114,36 @@ def _nr_cases() -> Iterator[Table]:
     yield climb(grid, _utility(gym.make("OFDMA-SRA-5G-v0"), 10_000, _backed_off))[0]
 
 
+def _on_reports(name: str, env: gym.Env, **settings: float) -> Any:
+    agent: Any = make_agent(name, env)
+    agent.constants = settings
+    if name != "kalman":
+        agent.tracker = OuterLoop(agent.simulation, **{one: settings[one] for one in cqi.OLLA_SETTINGS})
+    return agent
+
+
+def _total_reward(env: gym.Env, agent: Any, n_episodes: int = 24) -> float:
+    """On training episodes. It adds up no other figure, which on the NR link would take most of the time."""
+    batch = Simulation(simulation_of(env).world.copied(), n_episodes)
+    streams = [Streams.drawn_from(np.random.default_rng(one)) for one in env_seeds(Purpose.TRAINING, 0, n_episodes)]
+    return sum(batch.last_played.expected.sum() for _ in batch_rollout(agent, batch, streams, batch.settings.horizon))
+
+
+def _cqi_cases() -> Iterator[Table]:
+    """OLLA is tuned for each rule that base stations run. The other rules take proportional fairness's."""
+
+    def tuned(name: str, env: gym.Env, grid: Grid) -> Table:
+        return climb(grid, lambda settings: _total_reward(env, _on_reports(name, env, **settings)), diagonally=False)[0]
+
+    env, names = gym.make("OFDMA-SRA-5G-CQI-v0"), ("proportional-fair", "round-robin")
+    yield {"task": "fair", **{name: tuned(name, env, _REPORTED_OLLA) for name in names}}
+    env, case = gym.make("OFDMA-SRA-5G-XR-v0"), {"task": "traffic"}
+    whole: Grid = {"patience": (0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0), "exponent": (0.06, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)}
+    grids = dict.fromkeys(("proportional-fair", "m-lwdf", "edf"), _REPORTED_OLLA | whole)
+    grids |= {"round-robin": _REPORTED_OLLA, "kalman": whole | {"trust": (0.5, 0.65, 0.8, 1.0, 1.25)}}
+    yield case | {name: tuned(name, env, grid) for name, grid in grids.items()}
+
+
 _RATE_EXPONENTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _FORECAST: Grid = {"optimism": (0.25, 0.35, 0.5, 0.7, 0.85, 1.0, 1.2), "uses_solver": (False, True)}
 _LOADED_BITS: Grid = {"exponent": _EXPONENTS[:5], "value_exponent": _VALUE_EXPONENTS, "rate_exponent": _RATE_EXPONENTS}
@@ -135,6 +175,7 @@ def _as_toml(value: Any) -> str:
 if __name__ == "__main__":
     tasks = {"feedback": (feedback.TUNED_FILE, _feedback_cases), "traffic": (traffic.TUNED_FILE, _traffic_cases)}
     tasks["nr"] = nr.TUNED_FILE, _nr_cases
+    tasks["cqi"] = cqi.TUNED_FILE, _cqi_cases
     tasks |= {name: (TUNED_FILE, functools.partial(_common_cases, name)) for name in _COMMON}
     task = checks.choice("task", " ".join(sys.argv[1:]), tasks)
     path, cases = tasks[task]

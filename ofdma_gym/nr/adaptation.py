@@ -15,7 +15,7 @@ from ofdma_gym.nr.tables import BETA, CQI_MCS, CURVE_DB, FIRST_MCS, N_MCS
 N_CQI = 16
 _CQI_TARGET = 0.1
 _LOW_CQIS = N_CQI - len(CQI_MCS)  # those below the first error curve
-_CQI_BETA = np.concatenate([np.full(_LOW_CQIS, BETA[0]), BETA[CQI_MCS - FIRST_MCS]])
+CQI_BETA = np.concatenate([np.full(_LOW_CQIS, BETA[0]), BETA[CQI_MCS - FIRST_MCS]])
 
 
 class LinkAdaptation:
@@ -24,6 +24,11 @@ class LinkAdaptation:
     def __init__(self, carrier: Carrier, target: float = 0.1) -> None:
         self._group_blocks = carrier.group_blocks.copy()
         self._bits, self._needed = _thresholds(carrier.resource_blocks, checks.number("target", target, 1e-3, 0.9))
+
+    @property
+    def needed_sinr(self) -> np.ndarray:
+        """By number of resource blocks and MCS, the least linear effective SINR that meets the target, or infinity."""
+        return self._needed
 
     def rates(self, sinr: np.ndarray) -> np.ndarray:
         """The bits of a block on each group alone, (B, N, K). Below the lowest MCS they fall with the linear SINR."""
@@ -54,7 +59,7 @@ class CQIReports:
 
     def report(self, sinr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The wideband CQI (B, K), and each subband's offset from it (B, N, K): −1 (or less), 0, 1 or 2 (or more)."""
-        return _reports(self._group_blocks, _CQI_BETA, self._needed, reals(sinr))
+        return _reports(self._group_blocks, CQI_BETA, self._needed, reals(sinr))
 
 
 @functools.lru_cache(maxsize=64)

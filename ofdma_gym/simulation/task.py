@@ -96,6 +96,7 @@ class Task(Part):
     # (B, K) each user's part of the last rewards, if a unit of utility is worth more for some than for others.
     reward_by_user: np.ndarray | None = None
     paid_by_user: np.ndarray | None = None
+    resent: np.ndarray | None = None  # (B, K) who was last sent bits that had been lost before, if the task resends
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -32,12 +32,21 @@ class Tracking:
     """What scoring needs to know of a kind of CSI."""
 
     tracker: ClassVar[type[Tracker]] = Tracker
+    kalman: ClassVar[type[Tracker] | None] = None  # one whose estimate is a filter's belief, with its variance
     agents: ClassVar[Mapping[str, type[Agent]]] = {}  # that track it
     baselines: ClassVar[tuple[str, ...]] = ()  # of those, the causal baselines of the slot task, strongest first
     deaf_note: ClassVar[str] = ""  # what a score table must say of an agent that acts on the observed belief alone
 
     def __init__(self, simulation: Simulation) -> None:
         self.simulation = simulation
+
+    def tracker_for(self, agent: str) -> Tracker:
+        """The one that a classic scheduler of this name runs on."""
+        return self.tracker(self.simulation)
+
+    def tuned(self, agent: str) -> dict[str, Any]:
+        """Those of an agent's constants that were tuned anew under this kind of CSI."""
+        return {}
 
     def meters(self, n_episodes: int) -> list[Meter]:
         """For the metrics that only this CSI has."""

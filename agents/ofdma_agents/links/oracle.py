@@ -78,6 +78,10 @@ class Oracle(abc.ABC):
         """As `serve`, but a link whose power may vary moves it to where it meets the most of the demand."""
         return self.serve(slots, budgets, users)
 
+    def fitted(self, slots: Any, parts: np.ndarray, backlog: np.ndarray) -> np.ndarray:
+        """Those allocations, with the MCSs that deliver the most of the (B, U) backlogs, if a link can better them."""
+        return parts
+
     @abc.abstractmethod
     def references(self) -> list[str]:
         """Of its agents, those that a score table shows after the baselines."""

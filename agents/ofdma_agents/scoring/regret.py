@@ -96,7 +96,8 @@ class _Ledger:
             if streams not in self._seen:  # a seed that is played again has the same luck
                 self._seen.add(streams)
                 self._recent.append((bound, earned))
-        checked_regrets(*np.array(self._recent).T, on_mean=True)
+        recent = np.array(self._recent)
+        checked_regrets(recent[:, 0], recent[:, 1], on_mean=True)
         return bounds - self._earned
 
 

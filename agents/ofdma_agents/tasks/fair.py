@@ -14,7 +14,7 @@ from ofdma_agents.solvers.hindsight import FAIR_GAP, fair_dual, solve_fair
 from ofdma_agents.storage.remembered import remembered
 from ofdma_agents.tasks.forecast import ForecastPF, served_in
 from ofdma_agents.tasks.foresight.duals import FairDual
-from ofdma_agents.tasks.scheduler import Scheduler, SolverScheduler
+from ofdma_agents.tasks.scheduler import Filtered, Scheduler, SolverScheduler
 from ofdma_agents.tasks.scoring import Scoring
 
 _SEARCH_GAP = 1e-3  # for each user, where the oracle's search proves nothing and so only has to find good weights
@@ -24,6 +24,7 @@ class ProportionalFair(Scheduler):
     """The classic rule: equal power, to the user with the most goodput ÷ (ε + its mean goodput so far)."""
 
     has_textbook_form = True
+    name = "proportional-fair"
 
     def priorities(self, situation: Situation) -> np.ndarray:
         epsilon, horizon = self._simulation.task.keywords.epsilon, self._layout.horizon
@@ -35,6 +36,7 @@ class RoundRobin(ProportionalFair):
     """Users take turns on each subchannel, at equal power, with the best MCS for the estimate."""
 
     has_textbook_form = False
+    name = "round-robin"
 
     def _schedule(self, situation: Situation, slots: Any) -> np.ndarray:
         turns = situation.slots_left.astype(np.int64)[:, None] + np.arange(self._layout.n_subchannels)
@@ -44,8 +46,14 @@ class RoundRobin(ProportionalFair):
 class GradientDSRA(SolverScheduler):
     """The link's solver, with each user weighted by the objective's slope in its goodput."""
 
+    name = "local-search"
+
     def priorities(self, situation: Situation) -> np.ndarray:
         return 1 / served_in(situation, self._simulation.task.keywords.epsilon)
+
+
+class KalmanGradient(Filtered, GradientDSRA):
+    """The same, on a filter's belief."""
 
 
 def _bound(oracle: Oracle, slots: Any, uses: int, n_users: int, epsilon: float) -> tuple[float]:
@@ -67,6 +75,7 @@ class FairScoring(Scoring):
         "proportional-fair": ProportionalFair,
         "gradient-dsra": GradientDSRA,
         "forecast-pf": ForecastPF,
+        "kalman": KalmanGradient,
     }
 
     def _baselines(self) -> Sequence[str]:

@@ -1,7 +1,7 @@
 """A classic scheduler: the task's priority, on the CSI's estimate, through the link's rates."""
 
 import abc
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,14 +21,18 @@ class Scheduler(Listener):
     adaptation, whose offsets go round in the `state` of `predict`.
     """
 
+    name: ClassVar[str] = ""  # by which a built-in rule's tuned constants are found
+
     @abc.abstractmethod
     def priorities(self, situation: Situation) -> np.ndarray:
         """(B, users), each at least 0. `situation.state` has the fields of B observations, by name."""
 
     def _prepare(self) -> None:
-        self.oracle, tracker = oracle_of(self._simulation.link), tracking_of(self._simulation).tracker
-        self.oracle.is_textbook = self.is_textbook
-        self.tracker = tracker(self._simulation, **tracker.textbook if self.is_textbook else {})
+        self.oracle, self.tracking = oracle_of(self._simulation.link), tracking_of(self._simulation)
+        self.oracle.is_textbook, tracker = self.is_textbook, self.tracking.tracker
+        self.tracker = (
+            tracker(self._simulation, **tracker.textbook) if self.is_textbook else self.tracking.tracker_for(self.name)
+        )
 
     @classmethod
     def is_tuned(cls, simulation: Simulation) -> bool:
@@ -64,6 +68,19 @@ class SolverScheduler(Scheduler):
 
     def _schedule(self, situation: Situation, slots: Any) -> np.ndarray:
         return self.oracle.allocate(slots, self.priorities(situation), situation.even_split)
+
+
+class Filtered(Scheduler):
+    """Put before a rule among a class's bases, this runs it on the Kalman filter of a kind of CSI that has one."""
+
+    @classmethod
+    def suits(cls, simulation: Simulation) -> bool:
+        return tracking_of(simulation).kalman is not None
+
+    def _prepare(self) -> None:
+        super()._prepare()
+        assert self.tracking.kalman
+        self.tracker = self.tracking.kalman(self._simulation)
 
 
 def matched(

@@ -1,5 +1,6 @@
 """The CSI that a 5G base station has: its keywords, its fields and its IDs."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
@@ -9,11 +10,12 @@ import numpy as np
 from ofdma_gym import checks
 from ofdma_gym.csi.acks.csi import Acks
 from ofdma_gym.csi.acks.memory import LAST_OUTCOME, LAST_USER
+from ofdma_gym.csi.cqi import strip
 from ofdma_gym.csi.cqi.reports import N_KEPT, Reports, Schedule
 from ofdma_gym.nr.adaptation import N_CQI
 from ofdma_gym.nr.cell import CELL
 from ofdma_gym.simulation.observations import Axes, Observer
-from ofdma_gym.simulation.part import Implied, Preset
+from ofdma_gym.simulation.part import Implied, Preset, Scene
 
 DB_PER_UNIT = 20  # of an observed SINR or offset, as in the gains
 _LONGEST_PERIOD, _LONGEST_DELAY = 320, 100  # slots
@@ -102,3 +104,14 @@ class CQI(Acks):
             "outcome_offset": self._offset_db / DB_PER_UNIT,
             **super().state(),
         }
+
+    def draw(self, scene: Scene, index: int, width: int) -> np.ndarray:
+        return np.concatenate([super().draw(scene, index, width), strip.as_pixels(self._shown(scene, index), width)])
+
+    def describe(self, scene: Scene, index: int) -> list[str]:
+        return [*super().describe(scene, index), *strip.as_lines(self._shown(scene, index))]
+
+    def _shown(self, scene: Scene, index: int) -> strip.Shown:
+        reports, gain = self.estimator, self.belief.mean[index]
+        frame = dataclasses.replace(scene.frame, mean=gain, variance=np.zeros_like(gain))
+        return strip.Shown(frame, reports.wideband[index, :, 0], reports.offsets[index, :, :, 0], reports.ages)

@@ -12,6 +12,8 @@ import numpy as np
 from ofdma_gym.kernels.jit import kernel
 from ofdma_gym.tasks.traffic.queues import DROPPED, IN_FLIGHT, PENDING, Packets, Queues, Rules, advance
 
+_CRUMB = 1e-6  # bits, which rounding may leave of an amount
+
 
 class Segments(NamedTuple):
     """The pieces of packets that one slot sent. Each lies in one codeword."""
@@ -23,11 +25,16 @@ class Segments(NamedTuple):
 
 
 class Flights:
-    """It changes `queues` in place. A slot's outcome is heard `delay` − 1 slots after its own."""
+    """It changes `queues` in place. A slot's outcome is heard `delay` − 1 slots after its own.
+
+    Attributes:
+        resent: (B·K,) whether the last slot sent any of a queue's bits for a second time.
+    """
 
     def __init__(self, packets: Packets, rules: Rules, queues: Queues, delay: int) -> None:
         self._packets, self._rules, self._queues, self._delay = packets, rules, queues, delay
         self._n_out = np.zeros(len(packets.bits), np.int64)  # each packet's segments in flight
+        self._returned = np.zeros(len(packets.bits))  # each packet's bits that were lost. They are the next to go.
         self._sent: deque[tuple[int, Segments]] = deque()
         self._nothing = np.zeros(len(queues.head))
 
@@ -38,7 +45,11 @@ class Flights:
 
     def exchange(self, now: int, queue: np.ndarray, sizes: np.ndarray, decoded: np.ndarray) -> np.ndarray:
         """Send codewords of these sizes from these queues, and hear those due. Returns the (B·K,) bits paid."""
-        self._sent.append((now, Segments(*_send(self._queues, self._n_out, queue, sizes, decoded))))
+        sent = Segments(*_send(self._queues, self._n_out, queue, sizes, decoded))
+        self._sent.append((now, sent))
+        self.resent = np.bincount(sent.queue, self._returned[sent.packet] > _CRUMB, len(self._nothing)) > 0
+        np.subtract.at(self._returned, sent.packet, sent.bits)
+        self._returned[sent.packet] = np.maximum(self._returned[sent.packet], 0)
         return self._land(now, len(self._sent) - self._delay + 1)
 
     def land_all(self, now: int) -> np.ndarray:
@@ -48,7 +59,9 @@ class Flights:
     def _land(self, now: int, n_slots: int) -> np.ndarray:
         paid = self._nothing.copy()
         for _ in range(n_slots):
-            _hear(self._packets, self._rules.whole_packets, self._queues, self._n_out, *self._sent.popleft(), paid)
+            sent_in, heard = self._sent.popleft()
+            _hear(self._packets, self._rules.whole_packets, self._queues, self._n_out, sent_in, heard, paid)
+            np.add.at(self._returned, heard.packet, heard.bits * ~heard.is_decoded)
         advance(self._packets, self._rules, self._queues, now, self._nothing)  # it drops what is late, and admits
         return paid
 

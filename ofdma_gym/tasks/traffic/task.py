@@ -156,6 +156,7 @@ class TrafficTask(Task):
         queue = outcome.parts[..., USER].astype(np.int64) + self.n_users * np.arange(self.n_envs)[:, None, None]
         sizes = self.unit_bits * self._link.payloads(outcome.parts)
         paid = flights.exchange(self.now, queue.ravel(), sizes.ravel(), outcome.decoded.ravel())
+        self.resent = flights.resent.reshape(self.n_envs, self.n_users)
         if self.slots_left == 1:
             self._last_state = self._state_at(self.now + 1)
             paid += flights.land_all(self.now)

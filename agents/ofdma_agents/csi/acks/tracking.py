@@ -46,6 +46,7 @@ class AckTracking(Tracking):
         "exploring-dsra": ExploringDSRA,
     }
     baselines = ("exploring-dsra", "particle-dsra", "thompson", "olla")
+    heard = "ACKs and NAKs"
     deaf_note = "It ignores ACKs and NAKs, and is no genie: it knows the users' average gains, and pilots if any."
 
     def meters(self, n_episodes: int) -> list[Meter]:
@@ -56,4 +57,4 @@ class AckTracking(Tracking):
         if not csi.genie_delay:
             return ["This channel need not be Markov, so scores are on the true channel, against perfect CSI's bound."]
         ago = "a slot" if csi.genie_delay == 1 else f"{csi.genie_delay} slots"
-        return [f"The bound is a genie's, which knows every true channel of {ago} ago. ACKs and NAKs tell far less."]
+        return [f"The bound is a genie's, which knows every true channel of {ago} ago. {self.heard} tell far less."]

@@ -8,12 +8,15 @@ import numpy as np
 from ofdma_agents.solvers.blocks.oracle import search
 from ofdma_agents.storage.tuned import tuned_cases
 from ofdma_gym.kernels.model import Model
-from ofdma_gym.links.nr.actions import packed
+from ofdma_gym.links.nr.actions import blocks_in, packed
 from ofdma_gym.links.nr.link import NRLink
+from ofdma_gym.nr import batch
 from ofdma_gym.nr.adaptation import LinkAdaptation
 from ofdma_gym.nr.draws import BeliefDraws
+from ofdma_gym.nr.tables import N_MCS
 
 TUNED_FILE = Path(__file__).with_name("tuned.toml")  # python -m ofdma_experiments.tuning nr writes it
+_FEW_DRAWS = 32  # enough to choose an MCS by
 
 
 class BackedOff:
@@ -59,7 +62,7 @@ class GuessedDraws:
 
     def __init__(self, link: NRLink) -> None:
         self._link = link
-        spread, directions = np.linalg.eigh(_power_correlation(link).round(6))  # so the same after any drop
+        spread, directions = np.linalg.eigh(power_correlation(link).round(6))  # so the same after any drop
         self._root = (directions * np.sqrt(np.maximum(spread, 0)))[:, ::-1]  # the first Sobol coordinates are the best
         self._draws = BeliefDraws([0], link.n_subchannels)
 
@@ -72,6 +75,18 @@ class GuessedDraws:
             parts.append(packed(found.user, found.mcs, link.even_power))
         return np.concatenate(parts)
 
+    def fitted(self, model: Model, parts: np.ndarray, backlog: np.ndarray) -> np.ndarray:
+        """The same groups, with the MCSs that deliver the most of the (B, K) backlogs on average."""
+        link, user = self._link, blocks_in(parts, self._link.n_users)[0]
+        beliefs = zip(model.mean, np.broadcast_to(model.variance, model.mean.shape), user[:, None], strict=True)
+        gains = [batch.scheduled(self._gains(mean, error)[..., :_FEW_DRAWS], own) for mean, error, own in beliefs]
+        sinr, delivered = link.even_power * np.concatenate(gains), []
+        for level in range(N_MCS):
+            mcs = np.full(backlog.shape, level)
+            bits = np.minimum(batch.block_bits(link.carrier, user, mcs), link.unit_bits * backlog)
+            delivered.append(bits * batch.success(link.carrier, user, mcs, sinr))
+        return packed(user, np.argmax(delivered, axis=0), link.even_power)
+
     def _gains(self, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """(1, N, K, S), for one slot's (N, K) belief."""
         if not variance.any():
@@ -79,7 +94,7 @@ class GuessedDraws:
         return self._draws.sinr(0, np.sqrt(mean)[None], np.ones((1, 1, 1)), np.sqrt(variance.T)[..., None] * self._root)
 
 
-def _power_correlation(link: NRLink) -> np.ndarray:
+def power_correlation(link: NRLink) -> np.ndarray:
     """(N, N) of the groups' power gains, as a mean over the users."""
     basis, variance = link.fading.basis, link.fading.mode_variance[0].T
     if basis is None:

@@ -88,6 +88,9 @@ class NROracle(Oracle):
     def serve(self, slots: Model, budgets: np.ndarray, users: np.ndarray) -> np.ndarray:
         return self.estimate.serve(slots, users)
 
+    def fitted(self, slots: Model, parts: np.ndarray, backlog: np.ndarray) -> np.ndarray:
+        return self._guess.fitted(slots, parts, backlog)
+
     def references(self) -> list[str]:
         return ["max-rate"]
 

@@ -1,11 +1,12 @@
 """The classic schedulers. Each gives subchannels to the highest priority × rate, and differs only in the priority."""
 
 import abc
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from ofdma_agents.base.agent import Situation
+from ofdma_agents.links.matching import IDLE
 from ofdma_agents.tasks.scheduler import Scheduler, SolverScheduler, matched
 from ofdma_agents.tasks.traffic.backlog import Backlog, backlog_in
 from ofdma_agents.tasks.traffic.tuned import tuned_constants
@@ -22,16 +23,18 @@ class Rule(Scheduler):
     only by subchannels that nobody else wants.
     """
 
-    name: ClassVar[str]
     has_textbook_form = has_tuned_constants = True  # the textbook's exponents are 1, and it gives up on no packet
 
     def _prepare(self) -> None:
         super()._prepare()
-        self.constants = self._constants()
         self._whole_packets = self._simulation.task.keywords.pay_for == "packets"
+        self.constants = self._constants()
 
     def _constants(self) -> dict[str, Any]:
-        return {"patience": np.inf} if self.is_textbook else tuned_constants(self.name, self._simulation)
+        if self.is_textbook:
+            return {"patience": np.inf}
+        own = tuned_constants(self.name, self._simulation)
+        return own | self.tracking.tuned(self.name) if self._whole_packets else own
 
     def priorities(self, situation: Situation) -> np.ndarray:
         backlog, constants = backlog_in(situation), self.constants
@@ -40,10 +43,14 @@ class Rule(Scheduler):
         )
 
     def _schedule(self, situation: Situation, slots: Any) -> np.ndarray:
+        return self._matched(situation, slots, backlog_in(situation).total)
+
+    def _matched(self, situation: Situation, slots: Any, wanted: np.ndarray) -> np.ndarray:
+        """Packed allocations, in which a user gets subchannels until their rates cover what is `wanted` for it."""
         backlog, priorities = backlog_in(situation), self.priorities(situation)
         rates = self.oracle.rates(slots, situation.even_split, backlog.total)
         priorities = self._unless_hopeless(priorities, backlog, self._whole_band(rates))
-        return matched(self.oracle, slots, situation.even_split, rates, priorities, backlog.total, self._whole_packets)
+        return matched(self.oracle, slots, situation.even_split, rates, priorities, wanted, self._whole_packets)
 
     def _whole_band(self, rates: np.ndarray) -> np.ndarray:
         """(B, users) each one's rate on all its cell's subchannels."""
@@ -124,6 +131,20 @@ class EqualPower(Scheduler):
     def priorities(self, situation: Situation) -> np.ndarray:
         backlog = backlog_in(situation)
         return backlog.value * (backlog.total > 0)
+
+
+class RoundRobin(EqualPower):
+    """The users that have anything to send take turns on each subchannel, whatever their channels and deadlines."""
+
+    name = "round-robin"
+
+    def _schedule(self, situation: Situation, slots: Any) -> np.ndarray:
+        n_envs, layout = len(situation.available), self._layout
+        is_waiting = (backlog_in(situation).total > 0).reshape(n_envs, layout.n_cells, layout.n_users)
+        count = is_waiting.sum(axis=2, keepdims=True)
+        turns = situation.slots_left.astype(np.int64)[:, None, None] + np.arange(layout.n_subchannels // layout.n_cells)
+        users = np.take_along_axis(np.argsort(~is_waiting, axis=2, kind="stable"), turns % np.maximum(count, 1), axis=2)
+        return self.oracle.serve(slots, situation.even_split, np.where(count > 0, users, IDLE).reshape(n_envs, -1))
 
 
 class DSRA(SolverScheduler, EqualPower):

@@ -16,8 +16,9 @@ from ofdma_agents.tasks.traffic.loaded import LoadedEDF
 from ofdma_agents.tasks.traffic.lookahead import Lookahead
 from ofdma_agents.tasks.traffic.luck import mean_bound, other_draws
 from ofdma_agents.tasks.traffic.proofs import bound_and_plan
-from ofdma_agents.tasks.traffic.rules import DSRA, RULES, EqualPower
+from ofdma_agents.tasks.traffic.rules import DSRA, RULES, EqualPower, RoundRobin
 from ofdma_agents.tasks.traffic.tally import TrafficMeter
+from ofdma_agents.tasks.traffic.tracked import KalmanEDF
 from ofdma_gym.simulation.loop import Simulation
 from ofdma_gym.simulation.played import Streams
 from ofdma_gym.tasks.traffic.task import TrafficTask
@@ -28,7 +29,9 @@ class TrafficScoring(Scoring):
     agents: ClassVar[dict[str, type[Agent]]] = {
         **RULES,
         "loaded-edf": LoadedEDF,
+        "round-robin": RoundRobin,
         "lookahead": Lookahead,
+        "kalman": KalmanEDF,
         "equal-power": EqualPower,
         "dsra": DSRA,
     }
@@ -38,7 +41,7 @@ class TrafficScoring(Scoring):
         self.holds_on_mean = simulation.settings.reward != "expected" or bool(simulation.csi.outcome_delay)
 
     def _baselines(self) -> Sequence[str]:
-        return "lookahead", "loaded-edf", *RULES
+        return "kalman", "lookahead", "loaded-edf", *RULES, *["round-robin"] * bool(self.simulation.csi.outcome_delay)
 
     def _references(self) -> list[str]:
         return ["dsra", "equal-power"]
