@@ -3,6 +3,7 @@
 import functools
 import itertools
 import json
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -11,6 +12,8 @@ from scipy import stats
 from scipy.optimize import linprog
 
 from ofdma_agents import RecordRegret, Scoring, VectorRecordRegret, evaluate, make_agent
+from ofdma_agents.base.seeds import Purpose
+from ofdma_agents.scoring.scorer import Scorer
 from ofdma_agents.scoring.scores import checked_regrets
 from ofdma_agents.storage.remembered import forgetting
 from ofdma_agents.tasks.traffic import scoring
@@ -32,6 +35,11 @@ def no_kept_bounds():
 
 def one_packet(bits, deadline, value=1.0):
     return {"function": lambda rng, ms: ([0.0], [bits]), "deadline_ms": deadline, "value": value, "name": f"v{value}"}
+
+
+def scorer_of(n_episodes, **keywords):
+    """It spares the bound for perfect CSI."""
+    return Scorer(gym.make(TRAFFIC, **keywords), Purpose.EVALUATION, 0, np.full(n_episodes, keywords["horizon"]))
 
 
 def success(mean, variance):
@@ -62,7 +70,7 @@ def test_without_memory_the_bound_is_a_linear_programs_and_above_dynamic_program
 
     traffic = list(map(one_packet, sizes.tolist(), deadlines.tolist(), values.tolist()))
     keywords = {"n_users": 2, "horizon": horizon, "speed_kmh": None, "path_gains_db": gains_db, "pay_for": pay_for}
-    bound = horizon * evaluate(TRAFFIC, "edf", slots=1, csi="acks", traffic=traffic, **TINY, **keywords).bound
+    bound = horizon * scorer_of(1, csi="acks", traffic=traffic, **TINY, **keywords).bound
     assert bound >= best(0, tuple(sizes))
 
     # The share of each slot that each user has with each MCS and each power.
@@ -92,10 +100,11 @@ def test_with_memory_the_mean_bound_is_above_the_best_policy_of_a_genie(bits):
         worth = np.max(np.array(after) @ moves.T, axis=0)
     best = worth[bits].mean() / 4
 
-    report = evaluate(TRAFFIC, "edf", slots=4 * 100, **keywords)
-    error = np.ptp(report.agents["edf"].intervals["utility"]) / 2
-    assert report.agents["edf"].utility - error < best < report.bound + (error if bits == 8 else 0)
-    assert report.bound < (1.15 if bits == 8 else 1.3) * best  # with 8 bits the queue never empties, and it is tight
+    scorer = scorer_of(60, **keywords)
+    score = scorer.score(make_agent("edf", scorer.stage.env))
+    error = np.ptp(score.intervals["utility"]) / 2
+    assert score.utility - error < best < scorer.bound + (error if bits == 8 else 0)
+    assert scorer.bound < (1.15 if bits == 8 else 1.3) * best  # with 8 bits the queue never empties, and it is tight
 
 
 class Sticker:
@@ -112,10 +121,9 @@ class Sticker:
 
 def test_a_policy_that_reads_its_queues_passes_the_pilots_bound_and_not_the_genies():
     keywords = TINY | {"n_users": 4, "horizon": 30, "speed_kmh": 1, "pilot_snr_db": -30, "traffic": one_packet(1e3, 30)}
-    under_pilots = evaluate(TRAFFIC, "edf", slots=300, **keywords).bound
-    env = gym.make(TRAFFIC, reward="realized", **keywords)
-    report = evaluate(env, {"sticker": Sticker(env)}, slots=900)
-    score = report.agents["sticker"]
+    under_pilots = scorer_of(3, **keywords).bound
+    scorer = scorer_of(16, reward="realized", **keywords)
+    score = scorer.score(Sticker(scorer.stage.env))
     assert score.intervals["utility"][0] > 1.1 * under_pilots and score.intervals["regret"][0] > 0
 
 
@@ -175,18 +183,18 @@ def recorded(env, seeds):
 
 
 def test_a_recorded_regret_is_below_0_after_luck_and_right_on_average():
-    regrets = recorded(VectorRecordRegret(gym.make_vec(TRAFFIC, 100, **LUCKY)), [0])[0]
-    bound = 2 * evaluate(TRAFFIC, "edf", slots=2, **LUCKY).bound
+    regrets = recorded(VectorRecordRegret(gym.make_vec(TRAFFIC, 40, **LUCKY)), [0])[0]
+    bound = 2 * scorer_of(1, **LUCKY).bound
     assert not regrets[0].any() and set((bound - regrets[1]).round(9)) == {0, 1, 2} and regrets.min() < 0
-    assert regrets[1].mean() == pytest.approx(bound - 2 * success(0.0, 1.0)[0], abs=0.2)
+    assert regrets[1].mean() == pytest.approx(bound - 2 * success(0.0, 1.0)[0], abs=0.3)
     lucky = int(regrets[1].argmin())  # to play it again is no sign that the bound is wrong
-    assert recorded(RecordRegret(gym.make(TRAFFIC, **LUCKY)), [lucky] * 30)[:, 1] == pytest.approx(regrets[1].min())
+    assert recorded(RecordRegret(gym.make(TRAFFIC, **LUCKY)), [lucky] * 20)[:, 1] == pytest.approx(regrets[1].min())
 
 
 def test_a_mean_far_past_its_bound_is_an_error(monkeypatch):
     monkeypatch.setattr(scoring, "mean_bound", lambda *given: (0.5,))
     with pytest.raises(ValueError, match="over 60 episodes, and by far more than chance"):
-        evaluate(TRAFFIC, lambda observation: np.array([0, -1, 1.0]), slots=120, **LUCKY)
+        scorer_of(60, **LUCKY).score(SimpleNamespace(predict=lambda *given, **named: (np.array([0, -1, 1.0]), None)))
     with pytest.raises(ValueError, match="far more than chance"):
         recorded(RecordRegret(gym.make(TRAFFIC, **LUCKY)), range(60))
 

@@ -45,7 +45,7 @@ class AckTracking(Tracking):
         "particle-dsra": ParticleDSRA,
         "exploring-dsra": ExploringDSRA,
     }
-    baselines = ("exploring-dsra", "particle-dsra", "thompson", "olla")
+    baselines: ClassVar[tuple[str, ...]] = ("exploring-dsra", "particle-dsra", "thompson", "olla")
     heard = "ACKs and NAKs"
     deaf_note = "It ignores ACKs and NAKs, and is no genie: it knows the users' average gains, and pilots if any."
 

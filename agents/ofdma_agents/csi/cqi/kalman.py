@@ -25,8 +25,8 @@ _SPREAD = 4 / math.pi - 1  # a Rayleigh amplitude's variance ÷ its squared mean
 _NEPERS_PER_DB = math.log(10) / 20
 _WATERFALL_DB = 0.3  # the standard deviation of the effective SINR from which a block is decoded
 _MEAN_OVER_REPORTS_DB = 2.5  # half a step of the CQI, and what the logarithm of a Rayleigh amplitude loses on average
-_FIRST_DOUBT, _DRIFT = 0.4, 0.003  # of the long-run mean: its relative error at first, and its change in a slot
-_OWN_SHARE = 0.02  # of a group's variance, which is taken as its own, since the model across the band is rough
+_FIRST_DOUBT, _DRIFT = 0.8, 0.02  # of the long-run mean: its relative error at first, and its change in a slot
+_OWN_SHARE = 0.1  # of a group's variance, which is taken as its own, since the model across the band is rough
 _ASSUMED_CORRELATION = 0.99  # of a trace, or a channel of the user's own
 _HIGHEST_CORRELATION, _N_POINTS = 0.9995, 64
 
@@ -115,10 +115,10 @@ class KalmanTracker(Tracker):
         # The errors of the subbands average out over the band, though EESM heeds only its weaker part.
         error_db = keywords.cqi_error_db * math.sqrt(min(3 / len(offsets), 1))
         least, most = self._wideband[cqi : cqi + 2]
-        for level, interval in ((cqi, (least, np.inf)), (cqi + 1, (-np.inf, most))):  # each has a β of its own
+        for level, above, below in ((cqi, least, np.inf), (cqi + 1, -np.inf, most)):  # each has a β of its own
             if np.isfinite(edge := self._wideband[level]):
                 variance = float(self._noise(own, edge, error_db, keywords.cqi_delay))
-                hear_block(own[-1], own[:-1], self._points, self._blocks, CQI_BETA[level], *interval, variance)
+                hear_block(own[-1], own[:-1], self._points, self._blocks, CQI_BETA[level], above, below, variance)
 
     def _hear_outcomes(self, situation: Situation, memory: np.ndarray) -> None:
         state = situation.state
