@@ -61,9 +61,8 @@ def test_a_reset_shows_the_belief_and_a_step_adds_the_choice_to_it(env_id):
     has_strips = env_id not in (*PAPER_IDS, "OFDMA-SRA-5G-v0")
     assert len(after) % 16 == 0 < len(after) - HEIGHT if has_strips else len(after) == HEIGHT
     assert has(inside(before, POWER_BOX), PAPER).all() and has(inside(after, POWER_BOX), BLUE).any()
-    least = (
-        0.8 if env.spec.kwargs.get("task") not in ("feedback", "cells") else 0
-    )  # a step is scored under another belief
+    simulation = env.unwrapped.simulation  # a step is shown under a genie's belief, or with its interference
+    least = 0 if simulation.csi.outcome_delay or simulation.link.n_cells > 1 else 0.8
     assert least <= (inside(before, BELIEF_BOX) == inside(after, BELIEF_BOX)).mean() < 1
     env.reset(seed=0)
     assert (env.render() == before).all()

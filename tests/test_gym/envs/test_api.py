@@ -38,12 +38,12 @@ def test_both_checkers_pass(env_id, keywords):
 
 
 @every_id
-def test_an_episode_ends_after_100_slots(env_id):
-    env = gym.make(env_id)
+def test_an_episode_ends_after_100_slots_or_its_ids_own_horizon(env_id):
+    env, length = gym.make(env_id), gym.spec(env_id).kwargs.get("horizon", 100)
     env.reset(seed=0)
-    steps = [env.step(env.action_space.sample()) for _ in range(100)]
+    steps = [env.step(env.action_space.sample()) for _ in range(length)]
     is_sequential = env.spec.kwargs.get("task", "cells") != "cells"
-    assert [step[2:4] for step in steps] == [(False, False)] * 99 + [(is_sequential, not is_sequential)]
+    assert [step[2:4] for step in steps] == [(False, False)] * (length - 1) + [(is_sequential, not is_sequential)]
     assert all(step[0] in env.observation_space and np.abs(step[0]).max() < 5 for step in steps)
     if is_sequential:
         with pytest.raises(gym.error.ResetNeeded):

@@ -76,6 +76,11 @@ class TrafficScoring(Scoring):
     def meters(self, n_episodes: int) -> list[Meter]:
         return [TrafficMeter(n_episodes, self.task)]
 
+    def notes(self) -> list[str]:
+        if self.holds_on_mean and self.has_bound and not self.simulation.link.has_exact_means:
+            return ["The bound is that of perfect CSI, since this link's expected goodput is not the mean of outcomes."]
+        return super().notes()
+
     def weighted_allocation(self, situation: Situation, weights: np.ndarray, budgets: np.ndarray) -> np.ndarray:
         """As the classic rules allocate, with weight × value as each user's priority."""
         backlog, slots = backlog_in(situation), self.oracle.slots_in(situation)
