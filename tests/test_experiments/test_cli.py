@@ -29,7 +29,7 @@ def test_json_is_all_that_is_printed(cli):
     )
     report, expected = json.loads(out), evaluate(SMALL, "dsra", slots=30, seed=2)
     assert status == 0
-    assert list(report) == ["bound", "perfect_csi_bound", "agents"]
+    assert list(report) == ["bound", "perfect_csi_bound", "causal_bound", "agents"]
     assert list(report["agents"]) == ["dsra", "chatty_agent:act"]
     assert report["agents"]["dsra"]["utility"] == expected.agents["dsra"].utility
 

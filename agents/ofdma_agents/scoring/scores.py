@@ -101,10 +101,9 @@ class Report:
         agents = {name: dataclasses.asdict(score) for name, score in self.agents.items()}
         for figures in agents.values():
             del figures["returns"]
-        common: dict[str, Any] = {"bound": self.bound, "perfect_csi_bound": self.perfect_csi_bound, "agents": agents}
-        common |= {"causal_bound": self.causal_bound, "causal_interval": self.causal_interval}
-        occasional = {"holds_on_mean": self.holds_on_mean, "traces": list(self.traces)}
-        return common | {name: value for name, value in occasional.items() if value}
+        bounds = {"bound": self.bound, "perfect_csi_bound": self.perfect_csi_bound, "causal_bound": self.causal_bound}
+        rare = {"causal_interval": self.causal_interval, "holds_on_mean": self.holds_on_mean, "traces": [*self.traces]}
+        return {**bounds, "agents": agents, **{name: value for name, value in rare.items() if value}}
 
     def __str__(self) -> str:
         return table_of(self)
