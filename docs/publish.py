@@ -1,6 +1,6 @@
 """Bring the manual up to date with what it quotes.
 
-python docs/publish.py results FOLDER   a finished benchmark: the leaderboard, the pages' tables, the shipped policies
+python docs/publish.py results FOLDER   a benchmark's jobs, over the published ones: leaderboard, tables, shipped runs
 python docs/publish.py tables           the pages' tables
 python docs/publish.py tutorial         the tutorial's notebook and pictures
 """
@@ -16,11 +16,12 @@ from pathlib import Path
 from typing import Any
 
 from ofdma_agents.base.shipped import shipped_folder
-from ofdma_agents.scoring.table import with_interval
-from ofdma_agents.storage.runs import POLICY_FILE, RUN_FILE, read_run
+from ofdma_agents.storage.runs import POLICY_FILE, RUN_FILE, read_json, read_run
+from ofdma_experiments.benchmark.headline import brief, overview
 from ofdma_experiments.benchmark.jobs import plan_jobs
-from ofdma_experiments.benchmark.leaderboard import overview, share_name
-from ofdma_experiments.benchmark.summary import Row, interval_of
+from ofdma_experiments.benchmark.leaderboard import write_leaderboard
+from ofdma_experiments.benchmark.merging import merged
+from ofdma_experiments.benchmark.store import FORMAT_VERSION
 from ofdma_experiments.catalogue import list_ids
 from ofdma_experiments.tables import markdown_table
 from ofdma_experiments.training.plan import plan_run
@@ -30,7 +31,6 @@ from ofdma_gym.assembly.keywords import keywords_of
 
 DOCS = Path(__file__).parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
-_LEADERBOARD_FILES = ("leaderboard.md", "results.json", "results.csv", "regret.png", "learning_curves.png")
 _TABLE = re.compile(r"(<!-- (overview|rows|ids|parts): (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 _BLOCK = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
 
@@ -45,7 +45,8 @@ def with_current_tables(page: str) -> str:
         if kind in ("ids", "parts"):
             return f"{opening}\n{_ids() if kind == 'ids' else _parts()}\n\n{closing}"
         chosen = {name: tasks[name] for name in (filter(tasks.get, ENV_IDS) if names == "all" else names.split())}
-        return f"{opening}\n{overview(chosen)[0] if kind == 'overview' else _brief(tasks[names])}\n\n{closing}"
+        paragraphs = overview(chosen) if kind == "overview" else brief(tasks[names])
+        return "\n\n".join([opening.rstrip(), *paragraphs, closing])
 
     return _TABLE.sub(filled, page)
 
@@ -64,32 +65,20 @@ def _parts() -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [["Choice", "What it is", "Its keywords"], ["---"] * 3, *rows])
 
 
-def _brief(rows: list[Row]) -> str:
-    columns = ((share_name(rows[0]), ".2%"), ("lead", ".2%"))
-    body = [
-        [
-            row["agent"],
-            row["calls"],
-            *(with_interval(row[name], interval_of(row, name), style) for name, style in columns),
-        ]
-        for row in rows
-    ]
-    return markdown_table([rows[0]["task"], "calls", "of the bound", f"lead over {rows[0]['best_classic']}"], body)
-
-
 def publish_tables() -> None:
     for page in PAGES:
         page.write_text(with_current_tables(page.read_text(encoding="utf-8")), encoding="utf-8")
 
 
 def publish_results(folder: Path) -> None:
-    for name in _LEADERBOARD_FILES:
-        shutil.copy(folder / name, DOCS / "leaderboard")
+    old, new = (read_json(one / "results.json", FORMAT_VERSION) for one in (DOCS / "leaderboard", folder))
+    jobs, protocol = merged(old, new)
+    write_leaderboard(DOCS / "leaderboard", jobs, {}, protocol)
     publish_tables()
-    protocol: dict[str, Any] = dict.fromkeys(["seeds", "slots", "steps"])
-    for job in plan_jobs([], [], [], trace_keywords={}, train=True, trust_zip=False, **protocol):
-        if job.run and job.run == plan_run(job.run.env_id, {}):  # seed 0 of the ID's default learner
-            run = folder / "runs" / job.key
+    defaults: dict[str, Any] = dict.fromkeys(["seeds", "slots", "steps"])
+    for job in plan_jobs([], [], [], trace_keywords={}, train=True, trust_zip=False, **defaults):
+        run = folder / "runs" / job.key
+        if job.run and job.run == plan_run(job.run.env_id, {}) and run.is_dir():  # seed 0 of the ID's default learner
             assert read_run(run).cpu_seconds is not None
             for name in (RUN_FILE, POLICY_FILE):
                 shutil.copy(run / name, shipped_folder(job.run.env_id))

@@ -9,11 +9,14 @@ import gymnasium as gym
 
 from ofdma_agents import AGENT_NAMES
 from ofdma_agents.base.envs import simulation_of
+from ofdma_agents.base.shipped import SHIPPED
 from ofdma_agents.making.names import TEXTBOOK
 from ofdma_agents.tasks.catalogue import scoring_of
 from ofdma_gym import ENV_IDS
 from ofdma_gym.assembly.catalogue import PRESETS, SPELLINGS
 
+UNTRAINED = "untrained"  # with a hyphen and a learner's name, it is that learner's policy before any training
+BASELINE_KINDS = ("textbook rule", "baseline")
 _UNKNOWN = {"knows": "not stated", "calls": "not stated"}
 
 
@@ -27,7 +30,22 @@ def about_agent(name: str) -> dict[str, str]:
     if name.startswith(TEXTBOOK) and name in AGENT_NAMES:
         rule = name.removeprefix(TEXTBOOK)
         return about_agent(rule) | {"is": f"{rule}, with no tuning"}
+    if (learner := name.removeprefix(f"{UNTRAINED}-")) != name and learner in _catalogue()["learners"]:
+        return about_agent(learner) | {
+            "taught": "It has the first weights of training seed 0, and has learned nothing."
+        }
     return (_catalogue()["agents"] | _catalogue()["learners"]).get(name, _UNKNOWN)
+
+
+def kind_of(name: str, is_tuned: bool) -> str:
+    """One of `BASELINE_KINDS`, "stock algorithm", "learner", "untrained", or "yours"."""
+    catalogue = _catalogue()
+    if name in catalogue["learners"] or name in SHIPPED:
+        return "stock algorithm" if name in catalogue["stock_algorithms"] else "learner"
+    if name in AGENT_NAMES:
+        is_textbook = name.removeprefix(TEXTBOOK) in catalogue["textbook_rules"] and not is_tuned
+        return "textbook rule" if is_textbook else "baseline"
+    return UNTRAINED if name.removeprefix(f"{UNTRAINED}-") in catalogue["learners"] else "yours"
 
 
 def list_ids() -> list[dict[str, Any]]:

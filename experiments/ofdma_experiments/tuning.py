@@ -150,8 +150,12 @@ _LOADED_BITS: Grid = {"exponent": _EXPONENTS[:5], "value_exponent": _VALUE_EXPON
 _LOADED_PACKETS: Grid = {"exponent": _EXPONENTS[2:], "patience": _PATIENCES[4:], "rate_exponent": _RATE_EXPONENTS}
 # For each agent that keeps its constants in the common table: the ID, the slots and the grid of each case.
 _COMMON: dict[str, list[tuple[str, int, Grid]]] = {
-    "loaded-edf": [("Traffic", 5000, _LOADED_BITS), ("XR", 10_000, _LOADED_PACKETS)],
-    "forecast-pf": [("Fair", 3000, _FORECAST), ("5G", 2000, _FORECAST)],
+    "loaded-edf": [
+        ("Traffic", 5000, _LOADED_BITS),
+        ("XR", 10_000, _LOADED_PACKETS),
+        ("5G-XR", 3000, _LOADED_PACKETS | {"exponent": _EXPONENTS[2:7], "patience": _PATIENCES[1:8]}),
+    ],
+    "forecast-pf": [("Fair", 3000, _FORECAST), ("5G", 2000, _FORECAST), ("5G-CQI", 1000, _FORECAST)],
     "exploring-dsra": [("Feedback", 10_000, {"bonus": (0.25, 0.5, 1.0, 2.0, 4.0)})],
     "multistart-wmmse": [("Cells", 200, {"gap_db": (0.0, 1.5, 3.0, 4.5, 6.0)})],
 }

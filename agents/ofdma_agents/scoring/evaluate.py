@@ -94,7 +94,7 @@ def evaluate(
     scorer.progress, scorer.fits_penalty = passes.next(), checks.flag("fit_penalty", fit_penalty)
     causal_bounds = scorer.causal_bounds
     scorer.progress = lambda done: None
-    scores = {name: _with_causal_share(scorer, scorer.score_of(plays[name])) for name in players}
+    scores = {name: with_causal_share(scorer, scorer.score_of(plays[name])) for name in players}
     notes, traces = stage.scoring.notes(), tuple(stage.simulation.traces())
     notes += filter(None, [scorer.causal_note])
     if is_cut and lengths is whole:
@@ -115,7 +115,7 @@ def evaluate(
     return dataclasses.replace(report, causal_bound=causal, causal_interval=interval, holds_on_mean=on_mean)
 
 
-def _with_causal_share(scorer: Scorer, score: Score) -> Score:
+def with_causal_share(scorer: Scorer, score: Score) -> Score:
     name = "fraction_of_bound" if score.geometric_mean_ratio is None else "geometric_mean_ratio"
     share, interval = getattr(score, name), score.intervals[name]
     if scorer.charges_foresight and scorer.causal_bounds is not None:

@@ -48,7 +48,8 @@ class ForecastPF(Scheduler):
 
     The forecast takes the rates that users of the same average gain had on training seeds, times `optimism`. The first
     belief's variance tells that gain. Where it is zero, the mean gain so far stands in. The link's solver allocates if
-    `uses_solver`, and otherwise each subchannel goes to the highest weighted rate.
+    `uses_solver`, and otherwise each subchannel goes to the highest weighted rate. Where the CSI has a Kalman
+    filter, it acts on that.
     """
 
     note = "It knows the channel's statistics, from training seeds."
@@ -79,6 +80,8 @@ class ForecastPF(Scheduler):
         self._quantiles = np.array([np.quantile(by_user[kind], levels) for kind in kinds])
         in_order = np.tile(np.arange(_N_QUANTILES), (self._layout.n_users, 1))
         self._shuffled = np.random.default_rng(0).permuted(in_order, axis=1).T  # users fade independently
+        if self.tracking.kalman:  # only now, since it would take long to start on all those users
+            self.tracker = self.tracking.kalman(self._simulation)
 
     @property
     def _memory_shape(self) -> tuple[int, ...]:

@@ -13,10 +13,11 @@ from typing import Any
 from ofdma_agents import AGENT_NAMES
 from ofdma_agents.base.envs import scoring_env
 from ofdma_agents.base.shipped import SHIPPED
-from ofdma_agents.making.names import standard_agents
+from ofdma_agents.making.names import standard_agents, tuned_agents
 from ofdma_agents.scoring.stage import MAX_SLOTS
 from ofdma_agents.storage.runs import POLICY_FILE, RUN_FILE, Run, foreign_references, read_run
 from ofdma_experiments.benchmark.sources import local_sources
+from ofdma_experiments.catalogue import UNTRAINED
 from ofdma_experiments.tasks import Recipes, recipes_for
 from ofdma_experiments.training.plan import plan_run
 from ofdma_gym import ENV_IDS, checks
@@ -40,7 +41,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Job:
-    """Score one agent on some tasks, after training it if there is a run."""
+    """Score one agent on some tasks, after training it if there is a run. A run may have no steps."""
 
     agent: str
     tasks: tuple[Task, ...]
@@ -91,7 +92,8 @@ def plan_jobs(
         checks.integer("slots", slots, 1, MAX_SLOTS)
     learners = dict.fromkeys(one["name"] for env_id in ENV_IDS for one in recipes_for(env_id).learners)
     for name in only:
-        checks.choice("agent of the protocol", name, [*(one for one in AGENT_NAMES if one not in SHIPPED), *learners])
+        known = [*(one for one in AGENT_NAMES if one not in SHIPPED), *learners, UNTRAINED]
+        checks.choice("agent of the protocol", name, known)
     for name in own_agents:
         if ":" not in name and not Path(name).exists():
             checks.choice("agent or run folder", name, AGENT_NAMES)
@@ -105,11 +107,11 @@ def plan_jobs(
         for learner in _learners(task, only)
         for job in _training_jobs(task, learner, seeds, slots or task.recipes().scored_slots, steps)
     ]
+    if train and (not only or UNTRAINED in only):
+        jobs += [job for task in tasks if not task.keywords for job in _untrained_jobs(task, slots)]
     scored = {task.name: task for task in tasks} | {task.name: task for job in jobs for task in job.tasks}
     for task in scored.values():
-        standard = [
-            name for name in standard_agents(scoring_env(task.env_id, task.keywords)) if not only or name in only
-        ]
+        standard = [name for name in _baselines(task) if not only or name in only]
         names = dict.fromkeys([*standard, *(own_agents if task in tasks else ())])
         for name in names:
             jobs.append(
@@ -118,6 +120,24 @@ def plan_jobs(
     if not jobs:
         raise ValueError("these options leave no job to run")
     return jobs
+
+
+def _baselines(task: Task) -> list[str]:
+    """Those of a score table, and the textbook form of each that is tuned."""
+    env = scoring_env(task.env_id, task.keywords)
+    names = standard_agents(env)
+    return [*names, *filter(None, map(tuned_agents(env).get, names))]
+
+
+def _untrained_jobs(task: Task, slots: int | None) -> Iterator[Job]:
+    """One for each policy of ours, which shows how much of its score is built in."""
+    policies = {"mlp"}
+    for learner in _learners(task, []):
+        run = next(_training_jobs(task, learner, 1, 1, None)).run
+        if run and run.policy not in policies:
+            policies.add(run.policy)
+            name = f"{UNTRAINED}-{learner['name']}"
+            yield Job(name, (task,), slots or task.recipes().scored_slots, dataclasses.replace(run, steps=0))
 
 
 def _needs_trust(agent: str) -> bool:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ofdma_agents.scoring.table import about_plan, telling_share, with_interval
+from ofdma_agents.scoring.table import about_plan, telling_share
 from ofdma_agents.storage.runs import write_atomically, write_json
+from ofdma_experiments.benchmark.headline import LEAD, SHARE, about_bound, cell, is_causal, label, metrics_of, overview
 from ofdma_experiments.benchmark.plots import plot_curves, plot_regrets
 from ofdma_experiments.benchmark.store import FORMAT_VERSION
 from ofdma_experiments.benchmark.summary import Row, interval_of, summarise
@@ -15,12 +16,14 @@ from ofdma_experiments.tables import as_csv, markdown_table, markdown_text
 
 _LEGEND = """\
 Means per subchannel and slot, on evaluation seed {evaluation_seed}. ± gives a 95% interval, over both the
-episodes and the training seeds. In the fair task, a share of the bound is a ratio of geometric means.
+episodes and the training seeds. In the fair task, a share of a bound is a ratio of geometric means.
 
+- A table's first share is of its tightest bound. *Regret* is against the bound with no penalty on foresight.
+- *Lead* is an agent's share less that of the strongest baseline, paired by episode. It is ahead if that exceeds its ±.
+- *Tuned* marks a baseline whose constants were chosen on training seeds. A name with textbook- before it has none.
 - *Knows* is what the agent is given when it acts. *Calls* is whether it then uses a solver, only the formula for
   expected utility, or neither.
-- *Gap closed* runs from equal power (0%) to the bound (100%). It is left out under −100%, or past ±100%.
-- *Lead* is over the task's best classic baseline, paired by episode. An agent is ahead if it exceeds its ±.
+- *Gap closed* runs from equal power (0%) to that bound (100%). It is left out under −100%, or past ±100%.
 - *Training* is seeds × steps, with the CPU time of the slowest run."""
 
 
@@ -36,9 +39,10 @@ def write_leaderboard(out: Path, results: Sequence[Row], errors: dict[str, str],
     page = ["# Leaderboard", *overview(bounded), _LEGEND.format(**protocol)]
     if bounded:
         plot_regrets(bounded, out / "regret.png")
-        page.append("![The regret of each agent](regret.png)")
+        page.append("![How far each agent is from the tightest bound](regret.png)")
     if any(result["training"] for result in results):
         plot_curves([result for result in results if result["training"]], out / "learning_curves.png")
+        page.append("The learning curves are on validation seeds, and their regret has no penalty on foresight.")
         page.append("![Validation scores during training](learning_curves.png)")
     for task, group in tasks.items():
         page += [f"## {markdown_text(task)}", _about(group[0]), *_table(group)]
@@ -48,64 +52,42 @@ def write_leaderboard(out: Path, results: Sequence[Row], errors: dict[str, str],
     return out / "leaderboard.md"
 
 
-def share_name(row: Row) -> str:
-    """The name of the row's share of the bound."""
-    return "fraction_of_bound" if row["geometric_mean_ratio"] is None else "geometric_mean_ratio"
-
-
-def percentage(share: float) -> str:
-    """With a digit more where it is very near the bound."""
-    return f"{share:.{3 if share > 0.999 else 2}%}"
-
-
-def overview(tasks: dict[str, list[Row]]) -> list[str]:
-    """A line for each task that has a classic baseline. Those where it is furthest from the bound come first."""
-    lines = []
-    for task, rows in tasks.items():
-        classic = next((row for row in rows if row["agent"] == row["best_classic"]), None)
-        if classic and classic[share_name(classic)] is not None:
-            best = classic, next((row for row in rows if row["seeds"]), None)
-            cells = [
-                f"{percentage(row[share_name(row)])} {markdown_text(row['agent'])}" if row else "–" for row in best
-            ]
-            lines.append((classic[share_name(classic)], [markdown_text(task), *cells, f"{classic['bound']:.4g}"]))
-    header = ["task", "best classic baseline, of the bound", "best learner, of the bound", "bound"]
-    return [markdown_table(header, [line for _, line in sorted(lines)])] if lines else []
-
-
 def _about(row: Row) -> str:
     if row["bound"] is None:
         return f"No bound is proven. {markdown_text(row['read_as'])}".strip()
+    causal = "" if row["causal_bound"] is None else f"Causal bound {row['causal_bound']:.5g}. "
     plan = f" {about_plan(row['plan'], row['bound'])}" if row["plan"] else ""
     bounds = f"Bound {row['bound']:.5g}, and {row['perfect_csi_bound']:.5g} with perfect CSI."
-    return f"{bounds}{plan} {markdown_text(row['read_as'])}".strip()
+    return f"{causal}{bounds} {about_bound(row)}{plan} {markdown_text(row['read_as'])}".strip()
 
 
 def _table(rows: list[Row]) -> list[str]:
-    columns = [
-        ("of bound", share_name(rows[0]), ".3%"),
-        ("regret", "regret", ".3g"),
-        ("gap closed", "gap_closed", ".1%"),
-    ]
-    columns += [("lead", "lead", ".2%")]
+    columns = [("of bound", SHARE, ".3%")]
+    if is_causal(rows[0]):
+        hindsight = "fraction_of_bound" if rows[0]["geometric_mean_ratio"] is None else "geometric_mean_ratio"
+        columns = [("of causal bound", SHARE, ".2%"), ("of hindsight bound", hindsight, ".3%")]
+    columns += [("lead", LEAD, "+.2%"), ("regret", "regret", ".3g"), ("gap closed", "gap_closed", ".1%")]
+    metrics = metrics_of(rows)
     said = [row["notes"] or about_agent(row["agent"]).get("taught", "") for row in rows]
     notes = list(dict.fromkeys(filter(None, said)))
     body = [
         [
-            markdown_text(row["agent"]) + (f" ({notes.index(note) + 1})" if note else ""),
+            label(row) + (f" ({notes.index(note) + 1})" if note else ""),
             row["knows"],
             row["calls"],
             *(_cell(row, name, style) for _, name, style in columns),
+            *figures,
             f"{row['expected_goodput']:.4g} / {row['realized_goodput']:.4g}",
             f"{row['seeds']} × {row['steps']:,}, {row['cpu_minutes']:.1f} min" if row["seeds"] else "",
         ]
-        for row, note in zip(rows, said, strict=True)
+        for row, note, *figures in zip(rows, said, *metrics.values(), strict=True)
     ]
     header = [
         "agent",
         "knows",
         "calls",
         *(title for title, _, _ in columns),
+        *metrics,
         "goodput, expected / realised",
         "training",
     ]
@@ -114,5 +96,5 @@ def _table(rows: list[Row]) -> list[str]:
 
 
 def _cell(row: Row, name: str, style: str) -> str:
-    value = telling_share(row[name], interval_of(row, name)) if name == "gap_closed" else row[name]
-    return with_interval(value, interval_of(row, name), style)
+    is_untelling = name == "gap_closed" and telling_share(row[name], interval_of(row, name)) is None
+    return "–" if is_untelling else cell(row, name, style)

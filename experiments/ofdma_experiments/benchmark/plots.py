@@ -10,14 +10,24 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullFormatter
 
 from ofdma_agents.scoring.scores import printable
+from ofdma_experiments.benchmark.headline import SHARE, is_causal
+from ofdma_experiments.benchmark.standing import NOTHING_MORE
 from ofdma_experiments.benchmark.summary import Row, interval_of
 from ofdma_experiments.plots import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, save_figure
 
+_MARKS = {
+    "textbook rule": (RED, "o"),
+    "baseline": (ORANGE, "o"),
+    "stock algorithm": (GREEN, "D"),
+    "learner": (BLUE, "D"),
+    "untrained": (SKY, "D"),
+}
 
-def _panels(titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
+
+def _panels(titles: Sequence[str], height: float = 2.9) -> tuple[Figure, list[Axes]]:
     n_columns = min(len(titles), 3)
     n_rows = -(-len(titles) // n_columns)
-    figure = Figure(figsize=(4.4 * n_columns, 2.9 * n_rows), layout="constrained")
+    figure = Figure(figsize=(4.4 * n_columns, height * n_rows), layout="constrained")
     panels = [figure.add_subplot(n_rows, n_columns, i + 1) for i in range(len(titles))]
     for panel, title in zip(panels, titles, strict=True):
         panel.set_title(printable(title)[:44], fontsize=10, parse_math=False)
@@ -25,16 +35,24 @@ def _panels(titles: Sequence[str]) -> tuple[Figure, list[Axes]]:
 
 
 def plot_regrets(tasks: dict[str, list[Row]], path: Path) -> None:
-    figure, panels = _panels(list(tasks))
+    """In percent of the tightest bound. The scale is linear near 0, since a bound on the mean may be passed."""
+    figure, panels = _panels(list(tasks), height=max(2.9, 0.9 + 0.17 * max(map(len, tasks.values()))))
     for panel, rows in zip(panels, tasks.values(), strict=True):
         for place, row in enumerate(rows):
-            low, high = interval_of(row, "regret") or (row["regret"], row["regret"])
-            colour, marker = (BLUE, "D") if row["seeds"] else (ORANGE, "o")
-            panel.plot(np.maximum([max(low, row["regret"] / 10), high], 1e-12), [place, place], color=colour)
-            panel.plot(max(row["regret"], 1e-12), place, marker, color=colour)
-        panel.set_yticks(range(len(rows)), [printable(row["agent"])[-24:] for row in rows], parse_math=False)
-        panel.set(xscale="log", xlabel="regret", ylim=(len(rows) - 0.5, -0.5))
-        panel.tick_params(which="minor", labelbottom=False)
+            if row[SHARE] is not None:
+                shortfalls = 100 * (1 - np.array([row[SHARE], *(interval_of(row, SHARE) or ())]))
+                colour, marker = _MARKS.get(row["kind"], (PURPLE, "s"))
+                panel.plot(shortfalls[1:], np.full(len(shortfalls) - 1, place), color=colour)
+                panel.plot(shortfalls[0], place, marker, color=colour)
+        names = [printable(row["agent"])[-30:] + " (tuned)" * row["is_tuned"] for row in rows]
+        panel.set_yticks(range(len(rows)), names, parse_math=False, fontsize=8)
+        knows = rows[0]["bound_knows"]
+        step = 0.01 if knows == NOTHING_MORE else 1.0
+        panel.set_xscale("symlog", linthresh=step)
+        panel.xaxis.set_major_formatter("{x:g}")
+        beyond = "" if knows == NOTHING_MORE else f", which knows\n{knows}"
+        panel.set_xlabel(f"% short of the bound{beyond}", fontsize=9)
+        panel.set(ylim=(len(rows) - 0.5, -0.5), xlim=(-5 if is_causal(rows[0]) else -step / 5, 130))
         panel.grid(alpha=0.3)
     save_figure(figure, path)
 

@@ -10,6 +10,8 @@ from ofdma_agents.base.intervals import across_seeds, estimate
 from ofdma_agents.base.shipped import SHIPPED
 from ofdma_agents.base.tally import Ratio
 from ofdma_agents.scoring.table import about_trace
+from ofdma_agents.tasks.traffic.rules import RULES
+from ofdma_experiments.benchmark.standing import Standings
 from ofdma_experiments.catalogue import about_agent
 
 _FIGURES = (
@@ -25,7 +27,20 @@ _FIGURES = (
 _ORACLES = ("csra", "exact-dsra", "dsra")
 _FOR_ANY_TASK = (*_ORACLES, "equal-power", "estimate-as-truth", "fp-rus", "random")
 _TASK_BASELINES = set(AGENT_NAMES) - {*_FOR_ANY_TASK, *SHIPPED}
-_CLASSIC = {"equal-power", "estimate-as-truth", "fp-rus", *_TASK_BASELINES} - {"lookahead", "coordinated"}
+# `best_classic` and `lead` are of these. The tables show the lead over the strongest baseline of any kind.
+_CLASSIC = {
+    *("equal-power", "estimate-as-truth", "fp-rus", "power-price", "gradient-dsra", "round-robin", "local-search"),
+    *("olla", "thompson", "particle-dsra", "reuse-3", "wmmse", *RULES),
+}
+# Of a task's own figures, those that stand beside its score: each one's title and format.
+METRICS = {
+    "on_time": ("packets on time", ".1%"),
+    "satisfied_users": ("satisfied users", ".1%"),
+    "p99_delay_ms": ("99% delay, ms", ".3g"),
+    "cell_mbps": ("cell, Mbit/s", ".1f"),
+    "fifth_percentile_mbps": ("5% user, Mbit/s", ".2f"),
+    "block_error_rate": ("block errors", ".1%"),
+}
 
 Row = dict[str, Any]
 Entries = list[tuple[Row, Any]]  # an agent's score and its training, for each seed
@@ -42,9 +57,12 @@ def summarise(results: Sequence[Row]) -> list[Row]:
         utilities = {agent: entries[0][0]["utility"] for agent, entries in agents.items()}
         classic = max(_CLASSIC & utilities.keys(), key=lambda name: (utilities[name], name), default=None)
         own = [_row(task, agent, entries, _ends(utilities)) for agent, entries in agents.items()]
+        scores = {agent: [score for score, _ in entries] for agent, entries in agents.items()}
+        standings = Standings(task, scores)
         for row in own:
             row["best_classic"] = classic
             row |= _lead(agents[row["agent"]], agents[classic][0][0] if classic and classic != row["agent"] else {})
+            row |= _standing(row["agent"], scores[row["agent"]], standings)
         rows += sorted(own, key=lambda row: -row["utility"])
     return rows
 
@@ -76,6 +94,24 @@ def _row(task: str, agent: str, entries: Entries, ends: tuple[float, float] | No
     shares = [ends and (score["utility"] - ends[0]) / (ends[1] - ends[0]) for score in scores]
     row |= {name: about_agent(agent)[name] for name in ("knows", "calls")}
     return row | _estimate("share_of_best", shares, [None] * len(shares))
+
+
+def _standing(agent: str, scores: list[Row], standings: Standings) -> Row:
+    row = {
+        "kind": standings.kind(agent),
+        "is_tuned": standings.is_tuned(agent),
+        "causal_bound": standings.causal_bound,
+        "tightest_bound": standings.bound,
+        "bound_knows": standings.bound_knows,
+        "strongest_baseline": standings.strongest,
+    }
+    shares, leads = [standings.share(one) for one in scores], [standings.lead(agent, one) for one in scores]
+    row |= _estimate("share_of_tightest_bound", *map(list, zip(*shares, strict=True)))
+    row |= _estimate("lead_over_strongest", *map(list, zip(*leads, strict=True)))
+    for name in METRICS:
+        values = [score.get("figures", {}).get(name) for score in scores]
+        row[name] = None if None in values else float(np.mean(values))
+    return row
 
 
 def _lead(entries: Entries, rival: Row) -> dict[str, float | None]:

@@ -15,10 +15,12 @@ import gymnasium as gym
 from threadpoolctl import threadpool_limits
 
 from ofdma_agents import AGENT_NAMES, make_agent
-from ofdma_agents.base.envs import scoring_env
+from ofdma_agents.base.agent import Predictor
+from ofdma_agents.base.envs import scoring_env, simulation_of
 from ofdma_agents.base.seeds import Purpose
+from ofdma_agents.scoring.evaluate import with_causal_share
 from ofdma_agents.scoring.scorer import Scorer, episode_lengths
-from ofdma_agents.storage.runs import read_run, write_run
+from ofdma_agents.storage.runs import Run, read_run, write_run
 from ofdma_experiments.benchmark.jobs import PROTOCOL, Job
 from ofdma_experiments.benchmark.sources import recording_reads
 from ofdma_experiments.training.plan import package_versions
@@ -57,7 +59,7 @@ def _do(job: Job, scratch: Path) -> Outcome:
     trace = next(({"trace": str(path)} for path in scratch.glob("trace/*")), {})
     agent = next((str(path) for path in scratch.glob("agent*")), job.agent)
     result: dict[str, Any] = {"agent": job.agent, "training": None, "versions": package_versions(), "scores": []}
-    if job.run:
+    if job.run and job.run.steps:
         from ofdma_experiments.training.curve import read_curve
         from ofdma_experiments.training.loop import train
 
@@ -70,17 +72,35 @@ def _do(job: Job, scratch: Path) -> Outcome:
         # A trace can change under its name, so its bounds are not kept from one job to the next.
         make = _scorer.__wrapped__ if "trace" in task.keywords else _scorer
         env, scorer = make(task.env_id, json.dumps(task.keywords | trace), job.slots)
-        score = scorer.score(make_agent(agent, env, seed=PROTOCOL["evaluation_seed"], trust_zip=job.trust_zip))
-        bounds = {
+        if job.run and not job.run.steps:
+            score = scorer.score(_untrained(job.run, env))
+        else:
+            score = scorer.score(make_agent(agent, env, seed=PROTOCOL["evaluation_seed"], trust_zip=job.trust_zip))
+        score = with_causal_share(scorer, score)
+        bounds: dict[str, Any] = {
             "bound": scorer.bound,
             "perfect_csi_bound": scorer.perfect_csi_bound,
             "plan": scorer.plan,
             "traces": scorer.stage.simulation.traces(),
         }
+        if scorer.charges_foresight and scorer.causal_bounds is not None:
+            bounds |= {
+                "causal_bound": scorer.mean(scorer.causal_bounds),
+                "causal_bounds": scorer.causal_bounds.tolist(),
+            }
         result["scores"].append({"task": task.name, **bounds, **dataclasses.asdict(score)})
-    if job.run:  # the stored run names the user's trace, not this worker's copy of it
+    if job.run and job.run.steps:  # the stored run names the user's trace, not this worker's copy of it
         write_run(Path(agent), dataclasses.replace(run, keywords=job.run.keywords))
     return Outcome(result, {path.name: path.read_bytes() for path in scratch.glob("run/*")})
+
+
+def _untrained(run: Run, env: gym.Env) -> Predictor:
+    """The run's policy, as its training would begin."""
+    from ofdma_agents.sb3.storage.building import build
+    from ofdma_agents.sb3.storage.loading import PolicyAgent
+    from ofdma_agents.sb3.storage.views import view_of
+
+    return PolicyAgent(env, build(run, 0).policy, view_of(run, simulation_of(env)))
 
 
 @functools.lru_cache(maxsize=16)
