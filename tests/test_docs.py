@@ -108,7 +108,9 @@ def test_tables_quote_the_leaderboard(page):
 
 
 def page_of(listed):
-    return listed["task"] if listed["link"] == "paper" else listed["link"]
+    if listed["link"] == "paper":
+        return listed["task"]
+    return listed["link"] if listed["csi"] == "pilots" else listed["csi"]
 
 
 @pytest.mark.parametrize("task", dict.fromkeys(map(page_of, list_ids())))

@@ -20,7 +20,7 @@ from ofdma_experiments.tables import markdown_table
 
 ENV_ID = "OFDMA-SRA-5G-XR-v0"
 AGENTS = ("kalman", "edf", "m-lwdf", "proportional-fair", "round-robin")
-USERS = (1, 2, 3, 4, 6, 8)
+USERS = (1, 2, 4, 6, 8)
 _COLOURS = (plots.BLUE, plots.ORANGE, plots.GREEN, plots.RED, plots.PURPLE, plots.SKY)
 
 
@@ -56,7 +56,7 @@ def plot(agents: Sequence[str], users: Sequence[int], shares: np.ndarray) -> Fig
 if __name__ == "__main__":
     out, *chosen = sys.argv[1:] or sys.exit(__doc__)
     names = chosen or AGENTS
-    found = satisfied_shares(names, USERS, slots=6000)
+    found = satisfied_shares(names, USERS, slots=4000)
     plots.save_figure(plot(names, USERS, found), Path(out))
     rows = [[name, *(f"{share:.0%}" for share in own[:, 0])] for name, own in zip(names, found, strict=True)]
     print(markdown_table(["users", *map(str, USERS)], rows))
