@@ -31,8 +31,8 @@ class GridPolicy(ActorCriticPolicy):
     """One policy for every link, kind of CSI and task, as in `PPO(GridPolicy, env)`. It works with A2C too.
 
     It builds itself from the axes of the observation's fields and the rows of the link's action. It draws each
-    subchannel's user, and then each other row, such as the MCSs, given those users. The same weights run at any number
-    of users and subchannels. It gives each subchannel to one user even where sharing is allowed.
+    subchannel's user in turn, and then each other row, such as the MCSs, given those users. The same weights run at any
+    number of users and subchannels. It gives each subchannel to one user even where sharing is allowed.
 
     Args:
         width: of its hidden layers. Give it in `policy_kwargs`.
