@@ -169,11 +169,14 @@ def test_a_result_does_not_outlive_a_file_that_its_agent_imports_or_reads(cli, m
     assert "power.txt" not in Path("out/results.json").read_text()
 
 
-def test_shared_ppo_runs_on_every_id_and_on_a_trace_if_it_is_asked_for(tmp_path):
+def test_shared_ppo_runs_on_the_papers_link_and_on_a_trace_if_it_is_asked_for(tmp_path):
     np.save(tmp_path / "h.npy", np.random.default_rng(0).normal(size=(400, 8, 4)) + 1j)
     options = {"trace_keywords": {"trace": str(tmp_path / "h.npy")}, "train": True, "trust_zip": False}
     options |= {"seeds": 1, "slots": 100, "steps": 100}
     jobs = plan_jobs([], [], ["shared-ppo"], **options)
-    assert [job.tasks[0].name for job in jobs] == [*ENV_IDS, "OFDMA-SRA-v0 on h.npy"]
+    assert [job.tasks[0].name for job in jobs] == [
+        *(one for one in ENV_IDS if "5G" not in one),
+        "OFDMA-SRA-v0 on h.npy",
+    ]
     assert {(job.run.policy, job.run.algorithm) for job in jobs} == {("shared", "ppo")}
     assert "shared-ppo" not in [job.agent for job in plan_jobs(["OFDMA-SRA-NR-v0"], [], [], **options)]
