@@ -114,23 +114,38 @@ def test_a_users_zip_scores_as_the_model_does(tmp_path, policy):
     assert len({score.utility for score in scores.values()}) == 1
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS)
+FIVE_G_XR = "OFDMA-SRA-5G-XR-v0"
+BEHIND = pytest.mark.xfail(strict=True, raises=AssertionError, reason="it trails the tuned rules: see docs/training.md")
+
+
+def utilities_of(env_id, *agents):
+    env = gym.make(env_id)
+    scorer = Scorer(env, Purpose.EVALUATION, 1, episode_lengths(env, 50 if "Cells" in env_id else 5000))
+    return [scorer.play(make_agent(name, env)).utility for name in agents]
+
+
+def leads(ours, theirs):
+    return (ours - theirs).mean() > 2 * (ours - theirs).std() / np.sqrt(len(ours))
+
+
+@pytest.mark.parametrize("env_id", [pytest.param(one, marks=[BEHIND] * (one == FIVE_G_XR)) for one in ENV_IDS])
 def test_the_shipped_policy_beats_equal_power(env_id):
     if env_id in PAPER_IDS:
         assert evaluate(env_id, "pretrained", slots=400, seed=1).agents["pretrained"].gap_closed > 0.6
     else:  # their bounds take long, so these are held to a strong baseline, on a paired test
         rivals = {"cells": "dsra", "feedback": "olla", "fair": "proportional-fair", "traffic": "m-lwdf"}
-        env, rival = gym.make(env_id), rivals[gym.spec(env_id).kwargs["task"]]
-        if "5G-XR" in env_id:  # it is behind the tuned rules and only level with equal power, as docs/training.md says
-            rival = "textbook-edf"
-        scorer = Scorer(env, Purpose.EVALUATION, 1, episode_lengths(env, 50 if "Cells" in env_id else 5000))
-        ours, theirs, even = (
-            scorer.play(make_agent(name, env)).utility for name in ("pretrained", rival, "equal-power")
-        )
-        assert (ours - theirs).mean() > 2 * (ours - theirs).std() / np.sqrt(len(ours))
-        assert "5G-XR" in env_id or theirs.sum() > even.sum()
-    run = read_run(shipped_folder(env_id))
-    assert run.command.startswith(f"ofdma-gym train {env_id} ")
+        ours, theirs, even = utilities_of(env_id, "pretrained", rivals[gym.spec(env_id).kwargs["task"]], "equal-power")
+        assert leads(ours, theirs)
+        assert theirs.sum() > even.sum()
+
+
+def test_the_shipped_policy_for_xr_on_5g_beats_the_textbook_rule():
+    assert leads(*utilities_of(FIVE_G_XR, "pretrained", "textbook-edf"))
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_a_shipped_run_records_its_command(env_id):
+    assert read_run(shipped_folder(env_id)).command.startswith(f"ofdma-gym train {env_id} ")
 
 
 @pytest.mark.parametrize(("n_subchannels", "n_users"), [(128, 32), (25, 8)])
