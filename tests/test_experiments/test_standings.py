@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 from ofdma_agents import evaluate
+from ofdma_agents.base.intervals import estimate
+from ofdma_agents.base.tally import Ratio
 from ofdma_experiments.benchmark.headline import overview
 from ofdma_experiments.benchmark.jobs import plan_jobs
 from ofdma_experiments.benchmark.merging import merged
+from ofdma_experiments.benchmark.standing import Standings
 from ofdma_experiments.benchmark.summary import summarise
 from ofdma_experiments.benchmark.worker import do_job
-from ofdma_gym import ENV_IDS
 
 FAIR, TRAFFIC = "OFDMA-SRA-Fair-v0", "OFDMA-SRA-Traffic-v0"
 PUBLISHED = json.loads((Path(__file__).parents[2] / "docs/leaderboard/results.json").read_text(encoding="utf-8"))
@@ -36,10 +38,23 @@ def test_a_lead_is_a_difference_of_the_shares_that_evaluate_gives_even_for_an_ol
         assert (row["strongest_baseline"], row["bound_knows"]) == ("forecast-pf", "the future, at a price")
         assert row["share_of_tightest_bound"] == pytest.approx(share) and share > row["geometric_mean_ratio"]
         assert row["lead_over_strongest"] == pytest.approx(share - best.fraction_of_causal_bound)
-        by_user = np.subtract(scores[name].returns, best.returns) / 6
-        highest = best.fraction_of_causal_bound * np.expm1(by_user.mean() + 4.303 * by_user.std(ddof=1) / 3**0.5)
-        assert row["lead_over_strongest_high"] == pytest.approx(highest, abs=0.003)
     assert rows["proportional-fair"]["best_classic"] == "gradient-dsra"
+
+
+@pytest.mark.parametrize("ours", [0.0, 0.5, 0.98])
+def test_a_leads_interval_is_about_that_of_the_paired_differences(ours):
+    rng = np.random.default_rng(0)
+    bounds = rng.uniform(1, 2, 600)
+    theirs = bounds * rng.uniform(0.6, 1, 600)
+    returns = {"edf": theirs, "random": ours * theirs * rng.uniform(0.9, 1.1, 600)}
+    scores = {}
+    for name, own in returns.items():
+        share, interval = estimate(Ratio(own, bounds))
+        common = {"bound": 1.5, "geometric_mean_ratio": None, "intervals": {"fraction_of_bound": interval}}
+        scores[name] = [common | {"utility": own.mean(), "fraction_of_bound": share, "returns": own}]
+    lead, interval = Standings(TRAFFIC, scores).lead("random", scores["random"][0])
+    expected, (low, high) = estimate(Ratio(returns["random"] - theirs, bounds))
+    assert lead == pytest.approx(expected) and np.ptp(interval) == pytest.approx(high - low, rel=0.1)
 
 
 def test_the_headline_tells_kinds_apart_and_shows_packets_on_time():
@@ -77,8 +92,7 @@ def test_new_jobs_replace_only_their_own_agents_and_must_be_on_the_same_episodes
 
 def test_the_published_leaderboard_has_every_baseline_and_untrained_policy():
     options = {"trace_keywords": {}, "train": True, "seeds": None, "slots": None, "steps": None, "trust_zip": False}
-    ids = [one for one in ENV_IDS if "5G" not in one]
     planned = {
-        (job.tasks[0].name, job.agent) for job in plan_jobs(ids, [], [], **options) if not job.run or not job.run.steps
+        (job.tasks[0].name, job.agent) for job in plan_jobs([], [], [], **options) if not job.run or not job.run.steps
     }
     assert planned <= {(row["task"], row["agent"]) for row in PUBLISHED["rows"]}

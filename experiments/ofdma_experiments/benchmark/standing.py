@@ -1,6 +1,7 @@
 """Where each agent stands: what kind it is, its share of the tightest bound, and its lead over the baselines."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -85,17 +86,22 @@ class Standings:
         return score[name], score["intervals"][name]
 
     def lead(self, agent: str, score: JobScore) -> Estimate:
-        """Its share less the strongest baseline's, with an interval that is paired by episode."""
+        """Its share less the strongest baseline's, with an interval that is paired by episode.
+
+        That is the rival's share × (the ratio of their returns − 1). Each factor has an interval, and their reaches are
+        added in squares, since older jobs kept no bound for each episode.
+        """
         if self.strongest in (None, agent):
             return None, None
         rival = self._agents[str(self.strongest)][0]
-        ours, theirs = self.share(score)[0], self.share(rival)[0]
+        (ours, _), (theirs, their_interval) = self.share(score), self.share(rival)
         if ours is None or theirs is None:
             return None, None
         lead, returns = ours - theirs, [np.array(one.get("returns", ())) for one in (score, rival)]
         if not 0 < len(returns[0]) == len(returns[1]):  # results of version 0.1 kept no episodes
             return lead, None
         ratio, interval = self._id.scoring.against_mean_bound(*returns)
-        if ratio is None or interval is None:
+        if ratio is None or interval is None or their_interval is None:
             return lead, None
-        return lead, (lead + theirs * (interval[0] - ratio), lead + theirs * (interval[1] - ratio))
+        reach = math.hypot(theirs * (interval[1] - ratio), (ratio - 1) * (their_interval[1] - theirs))
+        return lead, (lead - reach, lead + reach)
