@@ -6,9 +6,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from ofdma_agents import evaluate
+from ofdma_agents import evaluate, make_agent
 from ofdma_agents.base.envs import simulation_of
+from ofdma_agents.base.seeds import Purpose
 from ofdma_agents.scoring import causal
+from ofdma_agents.scoring.scorer import Scorer
 from ofdma_agents.tasks.catalogue import scoring_of
 from ofdma_agents.tasks.foresight import fitting
 from ofdma_agents.tasks.foresight.prices import priced_slots
@@ -103,6 +105,17 @@ def test_a_shipped_penalty_tightens_the_bound_and_leads_the_table(env_id, least)
     assert low < report.causal_bound < report.bound and report.causal_bound < high
     assert least < score.fraction_of_causal_bound and score.intervals["fraction_of_causal_bound"][0] < 1
     assert str(report).split()[0:2] == ["of", "causal"] and report.as_dict()["causal_bound"] == report.causal_bound
+
+
+@pytest.mark.parametrize("env_id", [BUDGET, FAIR])
+@pytest.mark.parametrize("keywords", [{}, {"csi": "acks"}, {"sharing": True}], ids=str)
+def test_the_baseline_that_is_the_control_variate_passes_the_bound_in_no_episode(env_id, keywords):
+    env = gym.make(env_id, n_subchannels=4, n_users=3, horizon=10, **keywords)
+    scorer = Scorer(env, Purpose.VALIDATION, 0, np.full(30, 10))
+    ((_, batch, streams),) = scorer._batches()
+    scoring = scoring_of(batch)
+    bounds = causal.causal_bounds(scoring, bad_penalty(0.3), streams, 10, lambda done: None)
+    assert (bounds >= scorer.play(make_agent(scoring.dual().baseline, env)).utility - 1e-9).all()
 
 
 @pytest.mark.parametrize(

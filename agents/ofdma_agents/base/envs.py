@@ -69,7 +69,7 @@ def base_of(env: Any) -> Any:
 
 
 def simulation_of(env: Any) -> Simulation:
-    return base_of(env).simulation
+    return env if isinstance(env, Simulation) else base_of(env).simulation
 
 
 def spare_of(env: Any) -> OFDMAEnv:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ofdma_agents.base.shipped import shipped_penalty
+from ofdma_agents.scoring.rollouts import batch_rollout
 from ofdma_agents.storage.remembered import remembered
 from ofdma_agents.tasks.foresight.dual import causal_bound
 from ofdma_agents.tasks.foresight.fitting import fit_penalty
@@ -51,4 +52,9 @@ def causal_bounds(
         problem = dual, own, np.array([one[index] for one in prices])
         return (causal_bound(*problem) if scoring.oracle.search_proves else remembered(causal_bound, *problem))[0]
 
-    return scoring.for_each_episode(slots, prove, progress)
+    bounds = scoring.for_each_episode(slots, prove, progress)
+    # A causal baseline's credit has mean 0. Less that, each bound is the baseline's return plus a small regret.
+    batch = scoring.simulation
+    moves = batch_rollout(scoring.agents[dual.baseline](batch, threads=scoring.threads), batch, streams, n_slots)
+    used = [dual.used(batch.last_played) for _ in moves]
+    return bounds - ((np.array(prices) - prices[-1]) * used).sum(axis=(0, 2))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ofdma_agents.links.oracle import Oracle
+from ofdma_gym.simulation.played import Played
 
 _EVALUATIONS = 12  # in the search for a shift, which only tightens the bound
 _LOWEST_PRICE = 0.05  # after the shift, against what it was
@@ -15,6 +16,7 @@ class Dual(abc.ABC):
     """A task whose return is at most Σ over slots of value(p) + closing(p), for any one vector p of D prices."""
 
     n_prices: int
+    baseline: str  # the agent whose credit is the control variate. The stronger it is, the less noise is left.
 
     def __init__(self, oracle: Oracle) -> None:
         self.oracle = oracle
@@ -22,6 +24,10 @@ class Dual(abc.ABC):
     @abc.abstractmethod
     def value(self, slots: Any, prices: np.ndarray, proves: bool = False) -> tuple[float, np.ndarray]:
         """The sum of what the slots are worth, each at its own (D,) prices, and each one's slopes in those."""
+
+    @abc.abstractmethod
+    def used(self, played: Played) -> np.ndarray:
+        """(B, D) the slopes of what a policy's own allocations are worth."""
 
     @abc.abstractmethod
     def closing(self, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,6 +66,4 @@ def causal_bound(dual: Dual, slots: Any, prices: np.ndarray) -> tuple[float]:
         bounds=[(one, None) for one in lowest],
         options={"maxfun": _EVALUATIONS, "maxiter": _EVALUATIONS, "ftol": 1e-5},
     )
-    # The credit of a policy that follows the prices has mean 0 too. Taking it off removes most of the noise.
-    credit = ((prices - last) * dual.value(slots, prices)[1]).sum()
-    return (shifted(np.maximum(found.x, lowest), proves=True)[0] - credit,)
+    return shifted(np.maximum(found.x, lowest), proves=True)[:1]

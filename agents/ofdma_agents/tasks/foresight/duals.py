@@ -12,13 +12,16 @@ from ofdma_agents.solvers.kernels.response import CHOSEN_POWER
 from ofdma_agents.solvers.problems import open_problem
 from ofdma_agents.tasks.foresight.dual import Dual
 from ofdma_gym.kernels.cache import digest_of
-from ofdma_gym.kernels.model import Model
+from ofdma_gym.kernels.model import POWER, SHARE, Model
+from ofdma_gym.simulation.played import Played
 
 _ROUNDING = 1e-12
 
 
 class FairDual(Dual):
     """A price for each user's mean goodput x, since ln(1 + x ÷ ε) ≤ p·(ε + x) − ln(p·ε) − 1."""
+
+    baseline = "forecast-pf"
 
     def __init__(self, oracle: Oracle, epsilon: float, uses: int) -> None:
         """`uses` are the subchannels of a whole episode."""
@@ -28,6 +31,9 @@ class FairDual(Dual):
     def value(self, slots: Any, prices: np.ndarray, proves: bool = False) -> tuple[float, np.ndarray]:
         answer = (self.oracle.prove if proves else self.oracle.search)(slots, prices)
         return answer.worth.sum() / self._uses, answer.earned / self._uses
+
+    def used(self, played: Played) -> np.ndarray:
+        return self.oracle.link.goodput(played.slots, played.parts) / self._uses
 
     def closing(self, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return prices * self._epsilon - np.log(prices * self._epsilon) - 1 + _ROUNDING, self._epsilon - 1 / prices
@@ -48,7 +54,7 @@ class FairDual(Dual):
 class BudgetDual(Dual):
     """One price, for energy."""
 
-    n_prices = 1
+    n_prices, baseline = 1, "dynamic-price"
 
     def __init__(self, oracle: Oracle, energy: float) -> None:
         super().__init__(oracle)
@@ -63,6 +69,9 @@ class BudgetDual(Dual):
         n_subchannels = model.mean.shape[1]
         spent = choice[:, CHOSEN_POWER].reshape(len(prices), -1).sum(axis=1, keepdims=True) / prices
         return (bound - accuracy * (1 - _ROUNDING)) / n_subchannels, -spent / n_subchannels
+
+    def used(self, played: Played) -> np.ndarray:
+        return -(played.parts[..., SHARE] * played.parts[..., POWER]).sum(axis=2).mean(axis=1, keepdims=True)
 
     def closing(self, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         slope = self._energy / self.oracle.link.n_subchannels
