@@ -84,8 +84,9 @@ def test_no_regret_is_claimed_beside_info_that_is_ahead_of_the_genie(entry):
 
 
 def test_with_pilots_and_sampled_rewards_the_table_says_what_is_bounded():
-    assert "may be paid more than the bound" in evaluate(BUDGET, "dsra", slots=2, horizon=2, reward="ack").notes[-1]
-    assert not evaluate(BUDGET, "dsra", slots=2, horizon=2).notes
+    for reward in ("ack", "expected"):
+        notes = " ".join(evaluate(BUDGET, "dsra", slots=2, horizon=2, reward=reward).notes)
+        assert ("may be paid more than the bound" in notes) == (reward == "ack")
 
 
 @pytest.mark.parametrize("env_id", [BUDGET, "OFDMA-SRA-Fair-v0", "OFDMA-SRA-Traffic-v0"])

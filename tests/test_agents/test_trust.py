@@ -19,6 +19,7 @@ from ofdma_agents.base.seeds import Purpose, env_seeds
 from ofdma_agents.base.tally import Ratio
 from ofdma_agents.sb3 import OFDMAVecEnv
 from ofdma_agents.scoring import task
+from ofdma_agents.scoring.scorer import Scorer
 from ofdma_agents.tasks import slot
 
 SMALL, BUDGET, FAIR = "OFDMA-SRA-Small-v0", "OFDMA-SRA-Budget-v0", "OFDMA-SRA-Fair-v0"
@@ -182,10 +183,9 @@ def test_a_table_prints_in_a_narrow_code_page(monkeypatch):
 
 def test_intervals_cover_the_truth_at_the_default_size():
     """The budget task's regret is the most skewed of ours. A large pool of episodes stands for all of them."""
-    env = RecordRegret(gym.make(BUDGET))
-    report = evaluate(BUDGET, "power-price", slots=60_000, seed=5)
-    returns = np.array(only_score(report).returns)
-    bounds = episode_bounds(env, 5, len(returns))
+    env = gym.make(BUDGET)
+    scorer = Scorer(env, Purpose.EVALUATION, 5, np.full(600, 100))
+    returns, bounds = scorer.play(make_agent("power-price", env)).utility, scorer._bounds.upper
     rng, widths = np.random.default_rng(0), []
     for top, bottom in ((bounds - returns, np.full(len(returns), 100.0)), (returns, bounds)):
         truth, samples = top.sum() / bottom.sum(), rng.integers(len(returns), size=(1000, 20))
@@ -193,12 +193,6 @@ def test_intervals_cover_the_truth_at_the_default_size():
         assert np.mean([low <= truth <= high for low, high in intervals]) >= 0.93
         widths.append(np.median(np.ptp(intervals, axis=1)) / (3.92 * np.std(values)))
     assert 0.9 < min(widths) <= max(widths) < 1.6
-
-
-def episode_bounds(env, seed, count):
-    from ofdma_agents.scoring.scorer import Scorer
-
-    return Scorer(env.env, Purpose.EVALUATION, seed, np.full(count, 100))._bounds.upper
 
 
 @pytest.mark.parametrize(("seed_spread", "episode_spread"), [(0.01, 1), (1, 0.01), (0.2, 1)])

@@ -45,8 +45,8 @@ def test_a_gif_has_a_frame_a_slot_and_a_png_has_the_last(tmp_path):
     [
         (SMALL, "exact-dsra", "oracle"),
         ("OFDMA-SRA-Shared-v0", "csra", "oracle"),
-        ("OFDMA-SRA-Budget-v0", "power-price", "strongest baseline"),
-        ("OFDMA-SRA-Fair-v0", "gradient-dsra", "strongest baseline"),
+        ("OFDMA-SRA-Budget-v0", "dynamic-price", "strongest baseline"),
+        ("OFDMA-SRA-Fair-v0", "forecast-pf", "strongest baseline"),
     ],
 )
 def test_the_rival_is_named_and_plays_the_same_channels(tmp_path, written, env_id, agent, role):

@@ -81,7 +81,7 @@ def test_other_headers_and_percentages(tmp_path):
     ("content", "message"),
     [
         ("1,1,0,0.9\n", "needs a header"),
-        ("mcs,snr_db,bler\n1,0,0.9\n", "no column spectral_efficiency"),
+        ("mcs,snr_db,bler\n1,0,0.9\n", "it has no rates"),
         ("mcs,rate,snr,bler\n1,1,0,0.9\n", "linear or in dB"),
         (HEADER + "1,1,0,0.9\n1,1,2,nan\n", "bler on line 3 is NaN"),
         (HEADER + "1,1,0,90\n", "Percentages"),

@@ -24,7 +24,7 @@ def refusal_of(link, n_cells, csi, task):
     if task == "budget" and n_cells > 1:
         return "supply of its own" if link == "paper" else "one cell"
     if link == "nr" and (n_cells > 1 or task == "budget"):
-        return "interference" if n_cells > 1 else "fixed power"
+        return "a neighbour's blocks fade" if n_cells > 1 else "fixed power"
     return None
 
 

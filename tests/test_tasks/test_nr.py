@@ -118,8 +118,9 @@ def test_an_episodes_stacked_slots_are_the_ones_that_were_played(perfect_csi):
 
 def test_the_baselines_rank_as_they_should_and_report_mbps():
     report = evaluate(ID, slots=80, horizon=20)
-    assert list(report.agents) == ["local-search", "proportional-fair", "round-robin", "max-rate", "random"]
-    for pair in itertools.pairwise(list(report.agents)[:4]):
+    ranking = ["forecast-pf", "local-search", "proportional-fair", "round-robin", "max-rate"]
+    assert list(report.agents) == [*ranking, "random"]
+    for pair in itertools.pairwise(ranking):
         assert report.difference(*pair)[0] > 0
     best = report.agents["local-search"]
     assert best.geometric_mean_ratio > 0.85

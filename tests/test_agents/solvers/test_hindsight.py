@@ -130,4 +130,4 @@ def test_planning_pays():
     ratios = [score.geometric_mean_ratio for score in fair.agents.values()]
     assert ratios == sorted(ratios)
     assert fair.agents["dsra"].fraction_of_bound is None
-    assert str(fair).splitlines()[1].split()[:2] == ["agent", "regret"]
+    assert str(fair).splitlines()[1].split()[:3] == ["agent", "bound", "regret"]  # of causal bound, and no utility
