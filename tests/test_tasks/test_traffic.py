@@ -1,5 +1,6 @@
 import itertools
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ from ofdma_agents.solvers.hindsight import stack
 from ofdma_agents.tasks.traffic.episode import episode_of
 from ofdma_agents.tasks.traffic.fluid import solve_fluid
 from ofdma_agents.tasks.traffic.frames import solve_frames
+from ofdma_agents.tasks.traffic.highs import milp
 from ofdma_agents.tasks.traffic.rules import RULES
 
 TRAFFIC, XR = "OFDMA-SRA-Traffic-v0", "OFDMA-SRA-XR-v0"
@@ -268,6 +270,12 @@ def test_a_plan_that_no_action_can_match_is_not_called_the_optimum():
     report = evaluate(TRAFFIC, every, slots=1, traffic=lambda rng, duration_ms: ([0.5], [100.0]), **sizes)
     assert report.plan == pytest.approx(4 * max(score.utility for score in report.agents.values()))
     assert "time sharing that the env cannot play" in str(report) and "optimum" not in str(report)
+
+
+def test_a_line_that_is_printed_in_the_middle_of_a_debug_line_of_highs_is_kept(capfd, monkeypatch):
+    monkeypatch.setattr("scipy.optimize.milp", lambda: os.write(1, b"a\nHighsMip::found run();b\nc\n\nd\n\n"))
+    milp()
+    assert capfd.readouterr().out == "a\nb\nc\nd\n\n"
 
 
 def test_the_debug_lines_of_highs_are_dropped_and_all_other_output_is_kept():

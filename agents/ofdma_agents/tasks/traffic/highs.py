@@ -9,7 +9,8 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-_DEBUG_LINE = re.compile(rb"Highs\w+::[^\n]*\n")
+# Unbuffered, C writes a line and its newline apart. The group keeps what other threads printed between the two.
+_DEBUG_LINE = re.compile(rb"Highs\w+::(?:[^\n;]*;((?:[^\n]+\n)*?)|[^\n]*)\n")
 
 
 def milp(*arguments: Any, **options: Any) -> Any:
@@ -53,7 +54,7 @@ def _filtered_stdout() -> Iterator[None]:
             ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
             os.dup2(stdout.fileno(), 1)
             held.seek(0)
-            stdout.write(_DEBUG_LINE.sub(b"", held.read()))
+            stdout.write(_DEBUG_LINE.sub(rb"\1", held.read()))
 
 
 _SHARED_FILTER = _SharedFilter()
