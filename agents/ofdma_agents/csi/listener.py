@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ofdma_agents.base.agent import Agent, Situation, situation_in
+from ofdma_agents.csi.tracking import Tracker
 
 
 class Listener(Agent):
@@ -16,6 +17,7 @@ class Listener(Agent):
     where the observation is an episode's first. `predict` never writes into the state that it is given.
     """
 
+    tracker: Tracker  # whose memory is the agent's, unless a subclass keeps one of its own
     _is_under_way = False  # whether it has returned a state
 
     def predict(
@@ -66,13 +68,13 @@ class Listener(Agent):
         return memory
 
     @property
-    @abc.abstractmethod
     def _memory_shape(self) -> tuple[int, ...] | None:
         """Of one environment's memory. If it needs none, `predict` passes `state` through."""
+        return self.tracker.memory_shape
 
-    @abc.abstractmethod
     def _blank_memory(self) -> np.ndarray:
         """One environment's memory before any outcome has arrived."""
+        return self.tracker.blank_memory()
 
     @abc.abstractmethod
     def _allocate(self, situation: Situation, memory: np.ndarray) -> np.ndarray:

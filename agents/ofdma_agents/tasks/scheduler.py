@@ -39,13 +39,6 @@ class Scheduler(Listener):
         has_tuned_estimate = oracle_of(simulation.link).has_tuned_rates or tracking_of(simulation).tracker.textbook
         return cls.has_tuned_constants or bool(has_tuned_estimate)
 
-    @property
-    def _memory_shape(self) -> tuple[int, ...] | None:
-        return self.tracker.memory_shape
-
-    def _blank_memory(self) -> np.ndarray:
-        return self.tracker.blank_memory()
-
     def _allocate(self, situation: Situation, memory: np.ndarray) -> np.ndarray:
         return self._schedule(situation, self.oracle.slots_in(self.tracker.corrected(situation, memory)))
 

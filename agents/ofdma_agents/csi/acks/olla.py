@@ -69,6 +69,7 @@ class OLLA(Listener):
     Each subchannel goes, at equal power, to the user with the highest weighted rate. It takes `OuterLoop`'s settings.
     """
 
+    tracker: OuterLoop
     has_textbook_form = has_tuned_constants = True
 
     def __init__(self, env: Any, seed: int = 0, threads: int = 1, **chosen: Any) -> None:
@@ -87,13 +88,6 @@ class OLLA(Listener):
         self._worth = prior.weights[0] * rate  # (N|1, K|1, M)
         link = self._simulation.link
         self._blocks = BackedOff(link, target=self.tracker.target) if isinstance(link, NRLink) else None
-
-    @property
-    def _memory_shape(self) -> tuple[int, ...] | None:
-        return self.tracker.memory_shape
-
-    def _blank_memory(self) -> np.ndarray:
-        return self.tracker.blank_memory()
 
     def _allocate(self, situation: Situation, memory: np.ndarray) -> np.ndarray:
         if self._blocks:

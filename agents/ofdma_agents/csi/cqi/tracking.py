@@ -56,13 +56,6 @@ class KalmanSearch(Listener):
     def _prepare(self) -> None:
         self.oracle, self.tracker = oracle_of(self._simulation.link), KalmanTracker(self._simulation)
 
-    @property
-    def _memory_shape(self) -> tuple[int, ...] | None:
-        return self.tracker.memory_shape
-
-    def _blank_memory(self) -> np.ndarray:
-        return self.tracker.blank_memory()
-
     def _allocate(self, situation: Situation, memory: np.ndarray) -> np.ndarray:
         return self.oracle.allocate(self.tracker.corrected(situation, memory).model, None)
 
