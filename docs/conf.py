@@ -9,6 +9,7 @@ release = ofdma_gym.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_show_copyright = "furo", False
 html_static_path, html_css_files = ["_static"], ["tables.css"]
+myst_enable_extensions = ["amsmath", "dollarmath"]
 myst_heading_anchors = 3
 smartquotes = False  # it would turn the two hyphens of an option into a dash
 
