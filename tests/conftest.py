@@ -28,6 +28,7 @@ def cli(tmp_path, monkeypatch, capsys):
 
     announce_compiling()  # it is said only once, so no test's output then depends on the cache
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("COLUMNS", raising=False)
 
     def run(*words):
         capsys.readouterr()

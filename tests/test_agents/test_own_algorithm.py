@@ -73,7 +73,7 @@ def test_stock_ppo_learns_the_papers_setting_through_subchannels():
     model = PPO("MlpPolicy", envs, gamma=0, n_steps=8, batch_size=512, n_epochs=4, learning_rate=3e-3, seed=0)
     report = evaluate(agents={"mine": envs.as_agent(model.learn(120_000))}, slots=200)
     assert report.agents["mine"].fraction_of_bound > 0.98
-    assert "more than the slot's one reward" in str(report)
+    assert "more than the slot's one reward" in " ".join(str(report).split())
 
 
 @pytest.mark.parametrize(("algorithm", "actions"), [(DQN, "discrete"), (SAC, "box"), (PPO, "multidiscrete")])

@@ -147,7 +147,9 @@ def test_an_action_wrapper_reaches_every_policy_and_a_reference_says_that_it_ski
     assert report.agents["function"].utility == pytest.approx(report.agents["run"].utility)
     assert report.agents["run"].fraction_of_bound < 0.8 < report.agents["oracle"].fraction_of_bound
     assert "oracle [2]" in str(report)  # the first note is the priced policy's
-    assert "[2] A reference: it plays the same episodes on the bare env, without LowestMCS" in str(report)
+    assert "[2] A reference: it plays the same episodes on the bare env, without LowestMCS" in " ".join(
+        str(report).split()
+    )
 
 
 def test_regret_round_a_frame_skip_counts_every_slot():

@@ -204,7 +204,7 @@ def test_other_learners_train_and_score_by_the_printed_command(cli, env_id, word
     status, out, error = cli("train", env_id, *words.split(), "--steps", 150, "--out", "run")
     assert status == 0, error
     status, out, error = cli(*shlex.split(out.partition("with: ofdma-gym")[2]), "--slots", 10)
-    assert status == 0 and note in out, error
+    assert status == 0 and note in " ".join(out.split()), error
 
 
 def test_a_stock_mlp_on_a_large_id_is_pointed_to_subchannels(cli):

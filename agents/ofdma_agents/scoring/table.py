@@ -1,17 +1,24 @@
 """A `Report` as plain text. It prints itself through this module, which therefore cannot name its type."""
 
 import io
+import re
 import sys
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from ofdma_agents.base.intervals import Interval
 
+WIDTH = 80  # columns
+_LONGEST_LABEL = 32  # a longer one gets a line to itself
+_WIDEST_TITLE = 14  # of a column that is named after an agent
+_GAP_BETWEEN_COLUMNS = 2
 _RULE_UNDER_HEAD = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 _IN_ASCII = {"±": "+/-", "µ": "u", "–": "-", "−": "-", "×": "x", "÷": "/"}
 
@@ -59,28 +66,29 @@ def table_of(report: Any) -> str:
         printable(name) + "".join(f" [{notes.index(note) + 1}]" for note in score.notes)
         for name, score in report.agents.items()
     ]
-    columns = [*_leading_columns(report), *_GOODPUTS]
-    rows = [
-        [label, *(_cell(score, column) for column in columns), f"{score.seconds_per_decision * 1e6:.1f}"]
-        for label, score in zip(labels, report.agents.values(), strict=True)
-    ]
-    lines = aligned(["agent", *(column.title for column in columns), "µs a\ndecision"], rows)
-    if figures := dict.fromkeys(name for score in report.agents.values() for name in score.figures):
-        rows = [
+    scores = list(report.agents.values())
+    leading, others = (
+        [[column.title, *(_cell(score, column) for score in scores)] for column in columns]
+        for columns in (_leading_columns(report), _GOODPUTS)
+    )
+    others.append(["µs a\ndecision", *(f"{score.seconds_per_decision * 1e6:.1f}" for score in scores)])
+    lines = [*stacked(["agent", *labels], leading), *stacked(["agent", *labels], others)]
+    if metrics := dict.fromkeys(name for score in scores for name in score.figures):
+        by_agent = [
             [
-                printable(name),
-                *(with_interval(score.figures.get(name), None, ".4g") for score in report.agents.values()),
+                textwrap.fill(printable(name), _WIDEST_TITLE),
+                *(with_interval(score.figures.get(metric), None, ".4g") for metric in metrics),
             ]
-            for name in figures
+            for name, score in report.agents.items()
         ]
-        lines += ["", *aligned(["figure", *map(printable, report.agents)], rows)]
+        lines += stacked(["metric", *map(printable, metrics)], by_agent)
     foot = [
         *_about_bounds(report),
         *map(about_trace, report.traces),
         *report.notes,
         *(f"[{i + 1}] {note}" for i, note in enumerate(notes)),
     ]
-    return "\n".join([*lines, "", *(_encodable(printable(line)) for line in foot)])
+    return "\n".join([*lines, *(wrapped(_encodable(printable(line))) for line in foot)])
 
 
 def about_trace(trace: Mapping[str, Any]) -> str:
@@ -119,7 +127,7 @@ def _about_bounds(report: Any) -> list[str]:
         causal = f"Causal bound {with_interval(report.causal_bound, report.causal_interval, '.5g')}."
         lines.insert(0 if report.causal_bound < report.bound else 1, causal)
     if report.holds_on_mean:
-        lines.append("The bound is on the mean: returns follow real outcomes, so a lucky episode may pass it.")
+        lines.append("The bound is on the mean. Returns follow real outcomes, so a lucky episode may pass it.")
     if report.bound == 0:
         lines.append("Nothing could be earned in these episodes. If traffic is sparse, score more slots.")
     if report.plan is not None and report.bound:
@@ -129,15 +137,60 @@ def _about_bounds(report: Any) -> list[str]:
     return [*lines, f"± gives a 95% interval over {report.episodes} episodes, which all agents share."]
 
 
+def wrapped(text: str, indent: str = "") -> str:
+    """`text` in lines of `WIDTH`, broken between sentences where that is enough. A word or a path is never broken."""
+    lines: list[str] = []
+    for sentence in re.split(r"(?<=[.?]) (?=[A-Z])", text):
+        if lines and len(lines[-1]) + 1 + len(sentence) <= WIDTH:
+            lines[-1] += " " + sentence
+        else:
+            lines += textwrap.wrap(
+                sentence,
+                WIDTH,
+                initial_indent=indent,
+                subsequent_indent=indent,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+    return "\n".join(lines)
+
+
+def stacked(labels: Sequence[str], columns: Sequence[Sequence[str]]) -> list[str]:
+    """The lines of as many tables as the columns need, each with the labels at its left and an empty line under it.
+
+    The labels and each column start with their title.
+    """
+    beside = [label if _width_of([label]) <= _LONGEST_LABEL else "" for label in labels]
+    tables: list[list[Sequence[str]]] = []
+    for column in columns:
+        if tables and sum(_width_of(one) + _GAP_BETWEEN_COLUMNS for one in tables[-1]) + _width_of(column) <= WIDTH:
+            tables[-1].append(column)
+        else:
+            tables.append([beside, column])
+    lines = []
+    for table in tables:
+        titles, *rows = zip(*table, strict=True)
+        drawn = aligned(titles, rows)
+        lines += drawn[: len(drawn) - len(rows)]
+        for label, shown, line in zip(labels[1:], beside[1:], drawn[len(drawn) - len(rows) :], strict=True):
+            lines += [line] if label == shown else [_encodable(label), line]
+        lines.append("")
+    return lines
+
+
+def _width_of(cells: Sequence[str]) -> int:
+    return max(cell_len(line) for cell in cells for line in _encodable(cell).split("\n"))
+
+
 def aligned(titles: Sequence[str], rows: Sequence[Sequence[str]], figures: bool = True) -> list[str]:
-    """The lines of a table. Columns of `figures`, which are all but the first, go to the right."""
+    """The lines of a table, whose widest cells wrap. Columns of `figures`, all but the first, go to the right."""
     table = Table(box=_RULE_UNDER_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for i, title in enumerate(titles):
-        table.add_column(Text(_encodable(title)), justify="right" if i and figures else "left")
+        table.add_column(Text(_encodable(title)), justify="right" if i and figures else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(_encodable(cell)) for cell in row))
     page = io.StringIO()
-    Console(file=page, width=10_000, color_system=None, force_jupyter=False).print(table)
+    Console(file=page, width=WIDTH, color_system=None, legacy_windows=False, force_jupyter=False).print(table)
     return [line.rstrip() for line in page.getvalue().splitlines()]
 
 

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from ofdma_agents.scoring.scores import printable
 from ofdma_experiments.cli import options
+from ofdma_experiments.cli.output import say, say_command
 from ofdma_gym import checks
 
 _NAMES = {"trace": "a channel trace", "packets": "a packet trace", "bler": "BLER curves"}
@@ -42,8 +42,9 @@ def inspect(
     seeming, holdings = inspection.survey(file)
     _show(f"{file} holds", holdings)
     if (kind := kind or (implied[0] if implied else seeming)) is None:
-        ways = [inspection.as_command(["inspect", str(file), "--kind", one]) for one in ("packets", "trace")]
-        _show("It could be a packet trace or a channel trace. Say which", ways)
+        say("It could be a packet trace or a channel trace. Say which:")
+        for one in ("packets", "trace"):
+            say_command(inspection.as_command(["inspect", str(file), "--kind", one]))
         return
     kind = checks.choice("kind", kind, _NAMES)
     for name in settings:
@@ -60,10 +61,13 @@ def inspect(
         )
         return
     _show(f"As {_NAMES[kind]}, it is read as", found.lines)
-    _show("Use it with", [inspection.as_command(found.command)])
+    say("Use it with:")
+    say_command(inspection.as_command(found.command))
     out.parent.mkdir(parents=True, exist_ok=True)
-    print(printable(f"The plot is in {save_figure(found.figure, out)}"))
+    say(f"The plot is in {save_figure(found.figure, out)}")
 
 
 def _show(title: str, lines: list[str]) -> None:
-    print(printable(f"{title}:"), *(f"  {printable(line)}" for line in lines), sep="\n")
+    say(f"{title}:")
+    for line in lines:
+        say(line, indent="  ")

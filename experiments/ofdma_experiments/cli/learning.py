@@ -13,12 +13,13 @@ import ofdma_agents
 from ofdma_agents.base.envs import scoring_env, simulation_of
 from ofdma_agents.base.extras import require, require_training
 from ofdma_agents.making.names import standard_agents
-from ofdma_agents.scoring.scores import printable
 from ofdma_agents.scoring.stage import MAX_SLOTS
 from ofdma_agents.scoring.table import about_trace
 from ofdma_agents.storage.runs import Run, foreign_references
 from ofdma_experiments.cli import options
+from ofdma_experiments.cli.hyperparameters import naming_the_nearest_key
 from ofdma_experiments.cli.options import DEFAULT_ID, progress_bar
+from ofdma_experiments.cli.output import say, say_command
 from ofdma_experiments.training.folders import check_free, run_to_resume
 from ofdma_experiments.training.plan import algorithm_name, as_options, plan_run
 from ofdma_gym import checks
@@ -37,8 +38,8 @@ def _train(run: Run, folder: Path | str, overwrite: bool, resume: bool = False, 
     from ofdma_experiments.training import curve, loop
 
     for trace in simulation_of(gym.make(run.env_id, **run.keywords)).traces():
-        print(printable(about_trace(trace)), file=sys.stderr)
-    notice = printable(f"Training the {run.policy} policy with {run.algorithm}, for {run.steps:,} steps.")
+        say(about_trace(trace), sys.stderr)
+    notice = f"Training the {run.policy} policy with {run.algorithm}, for {run.steps:,} steps."
     with progress_bar("training") as progress:
         folder = loop.train(
             run,
@@ -47,7 +48,7 @@ def _train(run: Run, folder: Path | str, overwrite: bool, resume: bool = False, 
             overwrite=overwrite,
             tensorboard=tensorboard,
             progress=progress,
-            on_start=lambda: print(notice, file=sys.stderr),
+            on_start=lambda: say(notice, sys.stderr),
         )
     curve.plot_curve(folder)
     _point_to_subchannels(run)
@@ -59,10 +60,10 @@ def _point_to_subchannels(run: Run) -> None:
         return
     simulation = simulation_of(gym.make(run.env_id, **run.keywords))
     if simulation.layout.n_subchannels > _FEW_SUBCHANNELS and type(simulation) is Simulation:
-        print(
+        say(
             f"One MLP for all {simulation.layout.n_subchannels} subchannels learns poorly. Add --through subchannels, "
             "or use SubchannelVecEnv in Python, and the same algorithm shares its weights across them.",
-            file=sys.stderr,
+            sys.stderr,
         )
 
 
@@ -85,7 +86,7 @@ def quickstart(
     with progress_bar("scoring") as progress:
         report = ofdma_agents.evaluate(DEFAULT_ID, agents, slots=slots, progress=progress)
     print(f"{DEFAULT_ID}, on channels that training never met:\n\n{report}\n")
-    print(printable(f"The policy is in {folder}, and its learning curve in {folder / 'learning_curve.png'}"))
+    say(f"The policy is in {folder}, and its learning curve in {folder / 'learning_curve.png'}")
 
 
 def train(
@@ -148,15 +149,18 @@ def train(
         name = "-".join(
             filter(None, [run.env_id.rpartition(":")[2], through, run.policy, run.algorithm, f"seed{run.seed}"])
         )
-        out = _train(run, out or name, overwrite, resume, tensorboard)
+        with naming_the_nearest_key(run):
+            out = _train(run, out or name, overwrite, resume, tensorboard)
     scoring = ["ofdma-gym", "evaluate", run.env_id, "--agent", str(out.absolute()), *as_options("--set", run.keywords)]
     scoring += ["--trust-zip"] if foreign_references(run.algorithm, run.policy, run.hyperparameters) else []
-    print(printable(f"The run in {out} is finished. Score it with: {shlex.join(scoring)}"))
+    say_command(shlex.join(scoring), lead=f"The run in {out} is finished. Score it with:")
 
 
 def benchmark(
     ids: Annotated[list[str] | None, typer.Argument(metavar="[ID]...", help="The environments. [default: all]")] = None,
-    agent: Annotated[list[str] | None, typer.Option(help=f"Add your own. {options.AGENT_HELP} Repeatable.")] = None,
+    agent: Annotated[
+        list[str] | None, typer.Option(metavar="AGENT", help=f"Add your own. {options.AGENT_HELP} Repeatable.")
+    ] = None,
     only: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Of the protocol's agents, just this. Repeatable.")
     ] = None,
@@ -214,7 +218,7 @@ def benchmark(
         "slots_by_task": slots_by_task,
         "evaluation_seed": PROTOCOL["evaluation_seed"],
     }
-    print(printable(f"The leaderboard is in {leaderboard.write_leaderboard(out, results, errors, protocol)}"))
+    say(f"The leaderboard is in {leaderboard.write_leaderboard(out, results, errors, protocol)}")
     if errors:
         key, error = next(iter(errors.items()))
         raise ValueError(

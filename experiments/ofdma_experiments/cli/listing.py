@@ -1,8 +1,9 @@
 """The command that says what there is."""
 
 import json
+import textwrap
 
-from ofdma_agents.scoring.table import aligned
+from ofdma_agents.scoring.table import WIDTH, aligned, wrapped
 from ofdma_experiments.cli.measuring import Json
 from ofdma_gym.assembly.catalogue import CHOICES, summary_of
 
@@ -20,7 +21,14 @@ def list_all(as_json: Json = False) -> None:
         return
     id_rows = [[one["id"], one["task"], f"{one['subchannels']} × {one['users']}", one["is"]] for one in ids]
     part_rows = [[choice, summary_of(part)] for choice, part in CHOICES.items()]
-    agent_rows = [[one["agent"], ", ".join(one["tasks"]), one["is"]] for one in agents]
-    print(*aligned(["ID", "task", "subchannels × users", ""], id_rows, figures=False), "", sep="\n")
-    print(*aligned(["any ID takes", ""], part_rows, figures=False), "", sep="\n")
-    print(*aligned(["agent", "tasks", ""], agent_rows, figures=False), sep="\n")
+    print(*aligned(["ID", "task", "subchannels\n× users", ""], id_rows, figures=False), "", sep="\n")
+    print(*aligned(["any ID takes", ""], part_rows, figures=False), sep="\n")
+    by_tasks: dict[str, list[str]] = {}
+    widest = max(len(one["agent"]) for one in agents)
+    for one in agents:
+        lines = by_tasks.setdefault(", ".join(one["tasks"]), [])
+        lines += textwrap.wrap(
+            one["is"], WIDTH, initial_indent=f"  {one['agent']:{widest}}  ", subsequent_indent=" " * (widest + 4)
+        )
+    for tasks, lines in sorted(by_tasks.items(), key=lambda group: group[0] != "any"):
+        print("", wrapped(f"Agents for {'any task' if tasks == 'any' else tasks}:"), *lines, sep="\n")

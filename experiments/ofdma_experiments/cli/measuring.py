@@ -1,15 +1,17 @@
 """The commands that need no training."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import ofdma_agents
-from ofdma_agents.scoring.scores import printable
+from ofdma_agents.scoring.table import aligned, printable
 from ofdma_experiments.cli import options
 from ofdma_experiments.cli.options import DEFAULT_ID, progress_bar
+from ofdma_experiments.cli.output import has_width, say
 from ofdma_gym import MCSTable, checks
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
@@ -19,7 +21,8 @@ Seed = Annotated[int, typer.Option(help="Picks the evaluation episodes.")]
 def evaluate(
     env_id: options.EnvId = DEFAULT_ID,
     agent: Annotated[
-        list[str] | None, typer.Option(help=f"{options.AGENT_HELP} Repeatable. [default: oracles and baselines]")
+        list[str] | None,
+        typer.Option(metavar="AGENT", help=f"{options.AGENT_HELP} Repeatable. [default: oracles and baselines]"),
     ] = None,
     slots: Annotated[int | None, typer.Option(help="Slots to score on. [default: 2000, or the task's own]")] = None,
     seed: Seed = 0,
@@ -55,7 +58,7 @@ def evaluate(
 
 def render(
     env_id: options.EnvId = DEFAULT_ID,
-    agent: Annotated[str, typer.Option(help=options.AGENT_HELP)] = "equal-power",
+    agent: Annotated[str, typer.Option(metavar="AGENT", help=options.AGENT_HELP)] = "equal-power",
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .gif, or a .png of the last frame.")] = Path("ofdma.gif"),
     slots: Annotated[int, typer.Option(help="Frames.")] = 30,
     seed: Seed = 0,
@@ -73,7 +76,7 @@ def render(
     keywords = options.env_keywords(env_id, config, sets, trace)
     with progress_bar("drawing") as progress:
         write_gif(env_id, keywords, agent, out, slots=slots, seed=seed, trust_zip=trust_zip, progress=progress)
-    print(printable(f"Wrote {out}"))
+    say(f"Wrote {out}")
 
 
 def fit_mcs(
@@ -98,9 +101,11 @@ def fit_mcs(
             )
         )
         return
-    print(f"{'mcs':>10} {'a':>12} {'b':>12} {'rate':>12} {'max error':>12}")
-    for name, *figures in zip(fit.names, *columns.values(), fit.max_error_by_mcs, strict=True):
-        print(f"{printable(name):>10}", *(f"{figure:12.5g}" for figure in figures))
+    rows = [
+        [printable(name), *(f"{value:.5g}" for value in values)]
+        for name, *values in zip(fit.names, *columns.values(), fit.max_error_by_mcs, strict=True)
+    ]
+    print(*aligned(["mcs", *columns, "max error"], rows), sep="\n")
     print(f"Error in BLER: {fit.rms_error:.3g} RMS in the waterfalls, and {fit.max_error:.3g} at most.")
 
 
@@ -118,7 +123,7 @@ def reproduce(
 
     with progress_bar("reproducing") as progress:
         paths = figures.reproduce(out, quick=quick, realisations=realisations, threads=threads, progress=progress)
-    print(printable(f"Wrote {len(paths)} files to {out}"))
+    say(f"Wrote {len(paths)} files to {out}")
 
 
 def speed(
@@ -133,7 +138,12 @@ def speed(
 
     with options.output_to_stderr(), progress_bar("timing") as progress:
         rows = timings.measure(quick, progress)
-    print(json.dumps([row.as_json() for row in rows], indent=2) if as_json else timings.table(rows))
+    if as_json:
+        print(json.dumps([row.as_json() for row in rows], indent=2))
+    elif has_width(sys.stdout):
+        print(*aligned(["what", "measured", "against"], rows, figures=False), sep="\n")
+    else:
+        print(timings.table(rows))
 
 
 def check_solvers(
@@ -152,6 +162,6 @@ def check_solvers(
     for claim, count in findings.checked.items():
         print(f"{claim:48} {count:12,} {findings.failed[claim]:8,}")
     for example in findings.examples:
-        print(example)
+        say(example)
     if findings.failed.total():
         raise ValueError(f"{findings.failed.total()} checks failed: please report this as a bug")

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ofdma_agents.scoring.scores import printable
 from ofdma_experiments.cli import options
+from ofdma_experiments.cli.output import say
 
 
 def sweep(
@@ -16,11 +16,15 @@ def sweep(
     ],
     env_id: options.EnvId = options.DEFAULT_ID,
     agent: Annotated[
-        list[str] | None, typer.Option(help=f"{options.AGENT_HELP} Repeatable. [default: oracles and baselines]")
+        list[str] | None,
+        typer.Option(metavar="AGENT", help=f"{options.AGENT_HELP} Repeatable. [default: oracles and baselines]"),
     ] = None,
     figure: Annotated[
         list[str] | None,
-        typer.Option(help="A score to plot, such as regret or on_time. Repeatable. [default: utility, and its share]"),
+        typer.Option(
+            metavar="NAME",
+            help="A score to plot, such as regret or on_time. Repeatable. [default: utility, and its share]",
+        ),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .png. All scores go to a .csv of the same name.")] = Path(
         "sweep.png"
@@ -49,7 +53,7 @@ def sweep(
     plan = Sweep(env_id, keyword, values, points, agent or None, figure or [], log)
     with options.output_to_stderr(), options.progress_bar("sweeping") as progress:
         write_sweep(plan, out, progress, slots=slots, seed=seed, threads=threads, trust_zip=trust_zip)
-    print(printable(f"Wrote {out} and {out.with_suffix('.csv')}"))
+    say(f"Wrote {out} and {out.with_suffix('.csv')}")
 
 
 def swept_values(over: str) -> tuple[str, list[Any]]:
@@ -72,7 +76,7 @@ def swept_values(over: str) -> tuple[str, list[Any]]:
 
 
 def held_out(
-    agent: Annotated[str, typer.Option(help=options.AGENT_HELP)] = "generalist",
+    agent: Annotated[str, typer.Option(metavar="AGENT", help=options.AGENT_HELP)] = "generalist",
     trace: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Add settings on this file of channel gains. Repeatable.")
     ] = None,
