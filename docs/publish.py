@@ -1,17 +1,15 @@
 """Bring the manual up to date with what it quotes.
 
 python docs/publish.py results FOLDER   a benchmark's jobs, over the published ones: leaderboard, tables, shipped runs
-python docs/publish.py tables           the pages' tables
-python docs/publish.py tutorial         the tutorial's notebook and pictures
+python docs/publish.py tables           the pages' tables, and the IDs' cards
+python docs/publish.py tutorial         the tutorial's notebook
 """
 
-import contextlib
 import itertools
 import json
 import re
 import shutil
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +20,7 @@ from ofdma_experiments.benchmark.jobs import plan_jobs
 from ofdma_experiments.benchmark.leaderboard import write_leaderboard
 from ofdma_experiments.benchmark.merging import merged
 from ofdma_experiments.benchmark.store import FORMAT_VERSION
-from ofdma_experiments.catalogue import list_ids
-from ofdma_experiments.tables import markdown_table
+from ofdma_experiments.cards import cards
 from ofdma_experiments.training.plan import plan_run
 from ofdma_gym import ENV_IDS
 from ofdma_gym.assembly.catalogue import CHOICES, summary_of
@@ -31,30 +28,41 @@ from ofdma_gym.assembly.keywords import keywords_of
 
 DOCS = Path(__file__).parent
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
-_TABLE = re.compile(r"(<!-- (overview|rows|ids|parts): (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
+_TABLE = re.compile(r"(<!-- (overview|rows|cards|parts): (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 _BLOCK = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
 
+# What a table's labels mean. A page says so under its first table of each kind.
+_LEGENDS = {
+    "overview": "Scores are shares of the bound. A *textbook* rule has no *tuned* constant. A *stock* algorithm is "
+    "Stable-Baselines3's with its own network, and a dash means that none was run. A learner is the mean of three "
+    "seeds unless marked, and only `weights-ppo` calls a solver. Its *lead* is its share less the strongest "
+    "baseline's, with a paired 95% interval.",
+    "rows": "When it acts, an agent *calls* an optimiser (*a solver*), only *the formula* for a rate or an expected "
+    "utility, or *neither*. *Tuned* constants were chosen on training seeds. ± is a 95% interval, and a *lead* is "
+    "paired by episode.",
+}
 
-def with_current_tables(page: str) -> str:
-    """Fill each `<!-- kind: IDs -->`, up to its `<!-- end -->`, from the leaderboard or from the parts themselves."""
+
+def leaderboard() -> dict[str, list[dict[str, Any]]]:
     rows = json.loads((DOCS / "leaderboard" / "results.json").read_text(encoding="utf-8"))["rows"]
-    tasks = {task: list(group) for task, group in itertools.groupby(rows, key=lambda row: row["task"])}
+    return {task: list(group) for task, group in itertools.groupby(rows, key=lambda row: row["task"])}
+
+
+def with_current_tables(page: str, tasks: dict[str, list[dict[str, Any]]]) -> str:
+    """Fill each `<!-- kind: IDs -->`, up to its `<!-- end -->`, from the leaderboard or from the parts themselves."""
+    legends = dict(_LEGENDS)
 
     def filled(match: re.Match[str]) -> str:
         opening, kind, names, closing = match.groups()
-        if kind in ("ids", "parts"):
-            return f"{opening}\n{_ids() if kind == 'ids' else _parts()}\n\n{closing}"
-        chosen = {name: tasks[name] for name in (filter(tasks.get, ENV_IDS) if names == "all" else names.split())}
-        paragraphs = overview(chosen) if kind == "overview" else brief(tasks[names])
-        return "\n\n".join([opening.rstrip(), *paragraphs, closing])
+        if kind in ("cards", "parts"):
+            paragraphs = cards(tasks) if kind == "cards" else [_parts()]
+        else:
+            chosen = {name: tasks[name] for name in (filter(tasks.get, ENV_IDS) if names == "all" else names.split())}
+            table, *notes = overview(chosen) if kind == "overview" else brief(tasks[names])
+            paragraphs = [table, legends.pop(kind, ""), *notes]
+        return "\n\n".join(filter(None, [opening.rstrip(), *paragraphs, closing]))
 
     return _TABLE.sub(filled, page)
-
-
-def _ids() -> str:
-    names = "id", "link", "cells", "csi", "kind", "is"
-    rows = [[str(one[name]) for name in names] for one in list_ids()]
-    return markdown_table(["ID", "link", "cells", "CSI", "task", "about"], rows)
 
 
 def _parts() -> str:
@@ -66,8 +74,9 @@ def _parts() -> str:
 
 
 def publish_tables() -> None:
+    tasks = leaderboard()
     for page in PAGES:
-        page.write_text(with_current_tables(page.read_text(encoding="utf-8")), encoding="utf-8")
+        page.write_text(with_current_tables(page.read_text(encoding="utf-8"), tasks), encoding="utf-8")
 
 
 def publish_results(folder: Path) -> None:
@@ -85,12 +94,12 @@ def publish_results(folder: Path) -> None:
 
 
 def notebook_of(page: str) -> str:
-    """Its code draws the pictures, so the page's own copies of them are left out."""
+    """With no outputs: the site's build runs it."""
     cells: list[dict[str, Any]] = []
     for index, text in enumerate(_BLOCK.split(page)):
         cell: dict[str, Any] = {"cell_type": "code", "execution_count": None, "outputs": []}
         if index % 2 == 0:
-            cell, text = {"cell_type": "markdown"}, re.sub(r"^!\[.*\n", "", text, flags=re.MULTILINE).strip()
+            cell, text = {"cell_type": "markdown"}, text.strip()
         if text:
             cells.append(cell | {"id": f"cell-{index}", "metadata": {}, "source": text.splitlines(keepends=True)})
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
@@ -99,13 +108,8 @@ def notebook_of(page: str) -> str:
 
 
 def publish_tutorial() -> None:
-    page, pictures = (DOCS / "tutorial.md").read_text(encoding="utf-8"), (DOCS / "figures" / "tutorial").absolute()
+    page = (DOCS / "tutorial.md").read_text(encoding="utf-8")
     (DOCS / "tutorial.ipynb").write_text(notebook_of(page), encoding="utf-8")
-    pictures.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        exec("\n".join(_BLOCK.findall(page)), {"__name__": "__main__"})
-        for picture in Path(scratch).glob("*.png"):
-            shutil.copy(picture, pictures)
 
 
 if __name__ == "__main__":
