@@ -97,10 +97,10 @@ def _check_sinr(group_blocks: np.ndarray, sinr: np.ndarray) -> None:
 @hot
 def _level(needed: np.ndarray, sinr: float) -> int:
     """The highest level whose threshold one group's SINR meets, or 0."""
-    level = len(needed) - 1
-    while level > 0 and sinr < needed[level]:
-        level -= 1
-    return level
+    highest = 0
+    for level in range(len(needed)):
+        highest = max(highest, level * (sinr >= needed[level]))
+    return highest
 
 
 @hot
@@ -109,6 +109,8 @@ def _joint_level(
 ) -> int:
     """Like `_level`, for the effective SINR of user k's groups in one slot, which depends on the level's β."""
     blocks, strongest = blocks_of(group_blocks, user, k), 0.0
+    if blocks == 0:
+        return 0
     for n in range(len(user)):
         if user[n] == k:
             strongest = max(strongest, sinr[n, k])
@@ -126,9 +128,11 @@ def _joint_level(
 def _rates(group_blocks: np.ndarray, bits: np.ndarray, needed: np.ndarray, sinr: np.ndarray) -> np.ndarray:
     _check_sinr(group_blocks, sinr)
     rates = np.zeros(sinr.shape)
-    for b, n, k in np.ndindex(sinr.shape):
-        blocks, value = int(group_blocks[n]), float(sinr[b, n, k])
-        rates[b, n, k] = bits[blocks, _level(needed[blocks], value)] * min(value / needed[blocks, 0], 1.0)
+    for b in range(len(sinr)):
+        for n in range(len(group_blocks)):
+            sizes, thresholds = bits[group_blocks[n]], needed[group_blocks[n]]
+            for k in range(sinr.shape[2]):
+                rates[b, n, k] = sizes[_level(thresholds, sinr[b, n, k])] * min(sinr[b, n, k] / thresholds[0], 1.0)
     return rates
 
 
@@ -138,7 +142,7 @@ def _highest_levels(
 ) -> np.ndarray:
     n_slots, _, n_users = sinr.shape
     _check_sinr(group_blocks, sinr)
-    check_users(group_blocks, user, n_slots, n_users)
+    check_users(len(group_blocks), user, n_slots, n_users)
     levels = np.zeros((n_slots, n_users), np.int64)
     for b, k in np.ndindex(n_slots, n_users):
         levels[b, k] = _joint_level(group_blocks, betas, needed, user[b], k, sinr[b])

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ofdma_gym import checks
+from ofdma_gym.kernels import simd
 from ofdma_gym.kernels.jit import hot, inlined, kernel
 from ofdma_gym.nr.tables import (
     BETA,
@@ -24,6 +25,9 @@ from ofdma_gym.nr.tables import (
 _MAX_ELEMENTS = 10**6  # the widest carrier has 46,200 in a slot
 _MAX_DECIBELS = 300.0
 _EFFECTIVE_LIMIT = 1e3  # an effective SINR stays within ±30 dB
+_SMALL_INDEX = np.searchsorted(
+    SMALL_BLOCK_SIZES, np.arange(0, 3824 + 1, 8)
+)  # of the least size that holds so many bytes
 
 
 @hot
@@ -40,9 +44,7 @@ def block_size(mcs: int, elements: int) -> tuple[int, int, int]:
     scaled = RATE_X1024[mcs] * MODULATION_ORDER[mcs] * elements  # the information bits, times 1,024
     if scaled <= 3824 * 1024:
         shift = max(3, _floor_log2(scaled >> 10) - 6)
-        index = 0
-        while SMALL_BLOCK_SIZES[index] < scaled >> (10 + shift) << shift:
-            index += 1
+        index = _SMALL_INDEX[scaled >> (10 + shift) << shift >> 3]
         return SMALL_BLOCK_SIZES[index], 1, SMALL_BLOCK_SIZES[index] + 16
     scaled -= 24 * 1024
     shift = _floor_log2(scaled >> 10) - 5
@@ -58,28 +60,43 @@ def block_size(mcs: int, elements: int) -> tuple[int, int, int]:
 @inlined
 def effective_db(mcs: int, mean_exponential: float) -> float:
     """EESM's −β·ln(mean of e^(−SINR/β)), in dB."""
-    effective = -BETA[mcs] * math.log(max(mean_exponential, 1e-300))
-    return 10 / math.log(10) * math.log(min(max(effective, 1 / _EFFECTIVE_LIMIT), _EFFECTIVE_LIMIT))
+    effective = -BETA[mcs] * simd.log(max(mean_exponential, 1e-300))
+    return 10 / math.log(10) * simd.log(min(max(effective, 1 / _EFFECTIVE_LIMIT), _EFFECTIVE_LIMIT))
+
+
+@hot
+def curve_of(code_block_bits: int) -> tuple[int, float]:
+    """The row of CURVE_BITS at or below this size, and how far it lies toward the next."""
+    bits, row = 24 + (code_block_bits + 26) // 100 * 100, 0  # Sionna reads its curves at the nearest of 24, 124, …
+    while row < len(CURVE_BITS) - 2 and CURVE_BITS[row + 1] < bits:
+        row += 1
+    return row, min((bits - CURVE_BITS[row]) / (CURVE_BITS[row + 1] - CURVE_BITS[row]), 1.0)
+
+
+@inlined
+def log_bler_at(mcs: int, row: int, longer: float, sinr_db: float) -> float:
+    """Of a code block. It is linear in dB and in bits between the tables' points, and flat outside."""
+    place = min(max((sinr_db - CURVE_DB[0]) * (1 / (CURVE_DB[1] - CURVE_DB[0])), 0.0), len(CURVE_DB) - 1.0)
+    column = min(int(place), len(CURVE_DB) - 2)
+    left = (1 - longer) * LOG_BLER[mcs, row, column] + longer * LOG_BLER[mcs, row + 1, column]
+    right = (1 - longer) * LOG_BLER[mcs, row, column + 1] + longer * LOG_BLER[mcs, row + 1, column + 1]
+    return left + (place - column) * (right - left)
+
+
+@inlined
+def code_block_success(mcs: int, log_bler: float) -> float:
+    chance = max(1 - simd.exp(log_bler), 0.0)
+    return 1.0 if log_bler < LEAST_LOG_BLER[mcs] else chance
 
 
 @hot
 def block_success(mcs: int, code_blocks: int, code_block_bits: int, sinr_db: float) -> float:
-    """(1 − BLER)^code_blocks, with log BLER linear in dB and in bits between the tables' points, and flat outside.
+    """(1 − BLER)^code_blocks.
 
-    So it is monotone in the SINR between neighbours in CURVE_DB, though not across them: the curves were simulated.
+    It is monotone in the SINR between neighbours in CURVE_DB, though not across them: the curves were simulated.
     """
-    bits, row = 24 + (code_block_bits + 26) // 100 * 100, 0  # Sionna reads its curves at the nearest of 24, 124, …
-    while row < len(CURVE_BITS) - 2 and CURVE_BITS[row + 1] < bits:
-        row += 1
-    longer = min((bits - CURVE_BITS[row]) / (CURVE_BITS[row + 1] - CURVE_BITS[row]), 1.0)
-    place = min(max((sinr_db - CURVE_DB[0]) / (CURVE_DB[1] - CURVE_DB[0]), 0.0), len(CURVE_DB) - 1.0)
-    column = min(int(place), len(CURVE_DB) - 2)
-    left = (1 - longer) * LOG_BLER[mcs, row, column] + longer * LOG_BLER[mcs, row + 1, column]
-    right = (1 - longer) * LOG_BLER[mcs, row, column + 1] + longer * LOG_BLER[mcs, row + 1, column + 1]
-    log_bler = left + (place - column) * (right - left)
-    if log_bler < LEAST_LOG_BLER[mcs]:
-        return 1.0
-    return max(1 - math.exp(log_bler), 0.0) ** code_blocks
+    row, longer = curve_of(code_block_bits)
+    return code_block_success(mcs, log_bler_at(mcs, row, longer, sinr_db)) ** code_blocks
 
 
 @kernel

@@ -14,10 +14,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ofdma_gym.kernels.jit import hot, kernel
-from ofdma_gym.nr.batch import indices, reals
+from ofdma_gym.kernels.model import along
+from ofdma_gym.nr.batch import check_users, indices, reals
 
 N_DRAWS = 128
 _BITS = 52  # of a point's coordinate
+_EVERY_USER = np.empty((0, 0), np.int64)
 
 
 @functools.cache
@@ -74,15 +76,16 @@ class BeliefDraws:
             raise ValueError(f"basis must map {n_modes} modes to {n_groups} groups, but its shape is {basis.shape}")
         if user is not None and user.shape != (n_slots, n_groups):
             raise ValueError(f"user must have the shape {(n_slots, n_groups)}, got {user.shape}")
-        wanted = np.full(centre.shape, np.arange(n_users)) if user is None else user[..., None]
-        draws = _draw(
+        draws = np.zeros((n_slots, n_groups, n_users if user is None else 1, N_DRAWS))
+        _draw(
             self._points,
             self._keys,
-            indices(np.full(n_slots, slot)),
+            np.array(slot, np.int64, ndmin=1),
             np.ascontiguousarray(centre, np.complex128),
-            reals(np.full((n_slots, n_modes, n_users), deviation)),
+            reals(deviation),
             np.ascontiguousarray(basis, np.complex128).reshape(-1, n_groups, n_modes),
-            indices(wanted),
+            _EVERY_USER if user is None else indices(user),
+            draws,
         )
         return draws if user is None else draws[:, :, 0]
 
@@ -96,6 +99,32 @@ def _mixed(key: np.uint64, counter: int) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
+@hot
+def _turn(key: np.uint64, deviation: np.ndarray, turned: np.ndarray) -> None:
+    """One user's deviations (L|1,), each turned by its mode's phase."""
+    for mode in range(len(turned)):
+        phase = 2 * math.pi / 2.0**64 * float(_mixed(key, mode))
+        turned[mode] = deviation[along(len(deviation), mode)] * complex(math.cos(phase), math.sin(phase))
+
+
+@hot
+def _draw_group(
+    points: np.ndarray, centre: complex, basis: np.ndarray, turned: np.ndarray, imaginary: np.ndarray, out: np.ndarray
+) -> None:
+    """Write |centre + Σ basis·turned·point|² for each point. Till the end, `out` holds the real parts."""
+    n_draws = len(out)  # given the constant, LLVM would unroll these loops, and use SIMD less
+    for s in range(n_draws):
+        out[s], imaginary[s] = centre.real, centre.imag
+    for mode in range(len(turned)):
+        scale, xs, ys = basis[mode] * turned[mode], points[mode, 0], points[mode, 1]
+        for s in range(n_draws):
+            x, y = xs[s], ys[s]
+            out[s] = out[s] + scale.real * x - scale.imag * y
+            imaginary[s] = imaginary[s] + scale.real * y + scale.imag * x
+    for s in range(n_draws):
+        out[s] = out[s] * out[s] + imaginary[s] * imaginary[s]
+
+
 @kernel
 def _draw(
     points: np.ndarray,
@@ -104,30 +133,29 @@ def _draw(
     centre: np.ndarray,
     deviation: np.ndarray,
     basis: np.ndarray,
-    wanted: np.ndarray,
-) -> np.ndarray:
-    """(B, N, J, S), for the J users that `wanted` names in each group."""
-    n_slots, n_groups, n_wanted = wanted.shape
-    sinr = np.zeros((n_slots, n_groups, n_wanted, N_DRAWS))
-    real, imaginary = np.zeros(N_DRAWS), np.zeros(N_DRAWS)
-    for b, n, j in np.ndindex((n_slots, n_groups, n_wanted)):
-        k = int(wanted[b, n, j])
-        if not -1 <= k < centre.shape[2]:
-            raise ValueError("each group's user must be a user's index, or -1 for none")
-        if k < 0:
-            continue
-        episode = b if len(keys) > 1 else 0
-        key = _mixed(_mixed(keys[episode], slot[b]), k)
-        real[:], imaginary[:] = centre[b, n, k].real, centre[b, n, k].imag
-        for mode in range(points.shape[1]):
-            scale = basis[k if len(basis) > 1 else 0, n, mode] * deviation[b, mode, k]
-            if scale != 0:
-                phase = 2 * math.pi / 2.0**64 * float(_mixed(key, mode))
-                scale *= complex(math.cos(phase), math.sin(phase))
-                for s in range(N_DRAWS):
-                    x, y = points[episode, mode, 0, s], points[episode, mode, 1, s]
-                    real[s] += scale.real * x - scale.imag * y
-                    imaginary[s] += scale.real * y + scale.imag * x
-        for s in range(N_DRAWS):
-            sinr[b, n, j, s] = real[s] * real[s] + imaginary[s] * imaginary[s]
-    return sinr
+    user: np.ndarray,
+    sinr: np.ndarray,
+) -> None:
+    """Fill `sinr`: (B, N, 1, S) for each group's `user`, or if there is none, (B, N, K, S)."""
+    (n_slots, n_groups, n_users), n_modes, is_every = centre.shape, points.shape[1], len(user) == 0
+    if len(slot) not in (1, n_slots) or len(deviation) not in (1, n_slots):
+        raise ValueError("slot and deviation must be given once, or for each slot")
+    if deviation.shape[1] not in (1, n_modes) or deviation.shape[2] not in (1, n_users):
+        raise ValueError("deviation must have the shape (slots or 1, modes or 1, users or 1)")
+    if not is_every:
+        check_users(n_groups, user, n_slots, n_users)
+    turned, imaginary = np.empty(n_modes, np.complex128), np.empty(N_DRAWS)
+    for b in range(n_slots):
+        episode = along(len(keys), b)
+        key = _mixed(keys[episode], slot[along(len(slot), b)])
+        for k in range(n_users):
+            is_turned = False
+            for n in range(n_groups):
+                if is_every or user[b, n] == k:
+                    if not is_turned:
+                        _turn(
+                            _mixed(key, k), deviation[along(len(deviation), b), :, along(deviation.shape[2], k)], turned
+                        )
+                        is_turned = True
+                    row, out = basis[along(len(basis), k), n], sinr[b, n, k if is_every else 0]
+                    _draw_group(points[episode], centre[b, n, k], row, turned, imaginary, out)

@@ -9,6 +9,7 @@ import numpy as np
 from ofdma_gym.assembly.keywords import combination_in, read_settings
 from ofdma_gym.links.cells.actions import CellActions
 from ofdma_gym.radio.estimators import Belief
+from ofdma_gym.radio.noise import Draws
 from ofdma_gym.simulation import loop, played
 from ofdma_gym.simulation.late import LateOutcomes
 from ofdma_gym.simulation.played import Streams
@@ -70,7 +71,8 @@ class Simulation(StandIn):
         simulation = loop.Simulation(world, state["n_envs"])
         if state.get("next_world") is not None:
             simulation.upcoming = state["next_world"].world
-        own: State = {name: state[name] for name in ("streams", "n_played", "_decoders") if name in state}
+        own: State = {name: state[name] for name in ("streams", "n_played") if name in state}
+        own["_decoding"] = Draws(state["_decoders"], "random") if state.get("_decoders") else None
         vars(simulation).update(own, now=state["n_played"])
         if state["_model"] is not None:
             _resume(simulation, state)

@@ -118,10 +118,10 @@ class RayleighFading:
         self._users = self.mode_variance.sum(axis=1) / self._eigenvalues.sum()
 
     def advance(self) -> None:
-        state = self._noise.draw(self._innovation)
         if self.correlation:
-            state += self.correlation * self.state
-        self.state = state
+            self.state = self._noise.added_to(self.state, self.correlation, self._innovation)
+        else:
+            self.state = self._noise.draw(self._innovation)
 
     def next_states(self, count: int) -> np.ndarray:
         """For one environment with no correlation in time, what `advance` would make the state so many times."""

@@ -12,6 +12,7 @@ from ofdma_gym import checks
 from ofdma_gym.kernels.model import Model
 from ofdma_gym.limits import MAX_ENVS
 from ofdma_gym.radio.estimators import perfect_belief
+from ofdma_gym.radio.noise import Draws
 from ofdma_gym.simulation.late import LateOutcomes
 from ofdma_gym.simulation.played import Played, Streams
 from ofdma_gym.simulation.task import Outcome
@@ -67,7 +68,8 @@ class Simulation:
             [np.random.default_rng(one.pilots) for one in streams], self._observer if link.observes_belief else None
         )
         task.begin(streams)
-        self._decoders = [np.random.default_rng(one.decoding) for one in streams if self._world.draws_decoding]
+        decoders = [np.random.default_rng(one.decoding) for one in streams if self._world.draws_decoding]
+        self._decoding = Draws(decoders, "random") if decoders else None
         self._late = (
             LateOutcomes(self._world, csi.outcome_delay) if csi.outcome_delay and not task.awaits_acks else None
         )
@@ -142,7 +144,7 @@ class Simulation:
             own = checked_state(own, task.fields(), self.layout, self.n_envs)
         state = {**own, **self.link.state(self._slots), **self.csi.state()}
         if task.is_sequential:
-            state["time_left"] = np.array(task.slots_left / self.settings.horizon).repeat(self.n_envs)
+            state["time_left"] = np.array([task.slots_left / self.settings.horizon] * self.n_envs)
         return self.layout.flat_state(state, self.n_envs)
 
     def decode(self, entries: np.ndarray) -> np.ndarray:
@@ -155,10 +157,9 @@ class Simulation:
         parts, channel, decoded = self.decode(entries), link.fading.state, None
         slots = self.scored_slots
         paid = earned = link.earnings(slots, parts)
-        if self._decoders:
+        if self._decoding:
             # Every codeword gets a draw, sent or not, so that later draws do not depend on the action.
-            draws = np.array([generator.random(link.decoding_shape) for generator in self._decoders])
-            decoded = link.decoded(self.knowing(channel), parts, draws)
+            decoded = link.decoded(self.knowing(channel), parts, self._decoding.take(link.decoding_shape))
             self.csi.tell(parts, decoded)
             if self._late:
                 self._late.pass_on(parts, decoded)

@@ -68,11 +68,19 @@ class Layout:
 
     def fields_in(self, flat_state: Any) -> dict[str, Any]:
         """The inverse of `flat_state`, as views of a NumPy array or a tensor."""
-        fields, start = {}, 0
+        return {
+            name: flat_state[:, place] if len(shape) == 2 else flat_state[:, place].reshape(shape)
+            for name, place, shape in self._places
+        }
+
+    @cached_property
+    def _places(self) -> list[tuple[str, slice, tuple[int, ...]]]:
+        """Each field's name, its entries in the state, and its shape in a batch."""
+        places, start = [], 0
         for name, shape in self.field_shapes.items():
-            fields[name] = flat_state[:, start : start + math.prod(shape)].reshape(-1, *shape)
+            places.append((name, slice(start, start + math.prod(shape)), (-1, *shape)))
             start += math.prod(shape)
-        return fields
+        return places
 
     @cached_property
     def size(self) -> int:
@@ -151,7 +159,10 @@ class Observer(NamedTuple):
     def _fill(self, out: np.ndarray, mean: np.ndarray, variance: np.ndarray, state: np.ndarray) -> np.ndarray:
         layout, power, weight = self
         clip_snr(mean, power, out)
-        fill_observations(layout.n_subchannels * layout.n_users, variance, weight, state, power, np.log(out, out))
+        gains_end = layout.n_subchannels * layout.n_users
+        logged = out[:, :gains_end] if layout.n_state > gains_end else out  # whole rows are quicker, if mostly gains
+        np.log(logged, logged)
+        fill_observations(gains_end, variance, weight, state, power, out)
         return out
 
 

@@ -1,16 +1,32 @@
 """The fair task and its ID."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 import numpy as np
 
 from ofdma_gym import checks
+from ofdma_gym.kernels.jit import kernel
 from ofdma_gym.kernels.model import GOODPUT, Model
 from ofdma_gym.kernels.slots import OBSERVATION_LIMIT
 from ofdma_gym.simulation.observations import Axes
 from ofdma_gym.simulation.part import Preset
 from ofdma_gym.simulation.task import Outcome, Task
+
+
+@kernel
+def _grow(totals: np.ndarray, expected: np.ndarray, paid: np.ndarray, uses: int) -> tuple[np.ndarray, np.ndarray]:
+    """Add to the (2, B, K) totals. Returns the growth of their logarithms, and its sum over the users."""
+    growth, rewards = np.empty(totals.shape), np.zeros(totals.shape[:2])
+    for i in range(2):
+        for b in range(totals.shape[1]):
+            for k in range(totals.shape[2]):
+                gained = (paid[b, k] if i else expected[b, k]) / uses
+                growth[i, b, k] = math.log1p(gained / totals[i, b, k])
+                totals[i, b, k] += gained
+                rewards[i, b] += growth[i, b, k]
+    return growth, rewards
 
 
 class FairTask(Task):
@@ -51,11 +67,10 @@ class FairTask(Task):
         self._totals = np.full((2, self.n_envs, self.n_users), self.keywords.epsilon)  # expected, then paid
 
     def settle(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
-        gained = np.stack([outcome.expected, outcome.paid]) / (self.n_subchannels * self.settings.horizon)
-        growth = np.log1p(gained / self._totals)
-        self._totals, self.reward_by_user, self.paid_by_user = self._totals + gained, growth[0], growth[1]
-        expected, paid = growth.sum(axis=2)
-        return expected, paid
+        uses = self.n_subchannels * self.settings.horizon
+        growth, rewards = _grow(self._totals, outcome.expected, outcome.paid, uses)
+        self.reward_by_user, self.paid_by_user = growth[0], growth[1]
+        return rewards[0], rewards[1]
 
     def state(self) -> dict[str, np.ndarray]:
         return {"served": np.minimum(np.log10(self._totals[0] / self.keywords.epsilon) / 2, OBSERVATION_LIMIT)}

@@ -92,7 +92,7 @@ class Agent(abc.ABC):
             raise ValueError(
                 f"the observation must have shape ({size},) or (batch, {size}), got {observations.shape}{hint}"
             )
-        if not -OBSERVATION_LIMIT <= observations.min() <= observations.max() <= OBSERVATION_LIMIT:
+        if not np.abs(observations).max() <= OBSERVATION_LIMIT:
             raise ValueError("the observation holds NaN, or lies outside the observation space")
         return observations.reshape(-1, size), observations.ndim == 1
 
@@ -114,8 +114,9 @@ def situation_in(simulation: Simulation, observations: np.ndarray) -> Situation:
     layout, batch = simulation.layout, len(observations)
     blocks = layout.split(observations)
     state = layout.fields_in(blocks.state.astype(np.float64))
-    available, time_left = simulation.task.available_in(state, batch), state.get("time_left", np.zeros(batch))
-    if (blocks.variance < 0).any() or (available < 0).any() or (time_left < 0).any():
+    available = simulation.task.available_in(state, batch)
+    time_left = state["time_left"] if "time_left" in state else np.zeros(batch)
+    if np.concatenate([blocks.variance, available, time_left], axis=None).min() < 0:
         raise ValueError("the observation holds a negative variance or state: an oracle needs it unnormalised")
     slots_left = np.maximum(np.rint(time_left * layout.horizon), 1)
     model = simulation.link.believing(*beliefs_in(blocks, simulation.link.even_power))

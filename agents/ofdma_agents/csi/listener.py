@@ -49,13 +49,14 @@ class Listener(Agent):
 
     def _recalled(self, state: Any, starts: np.ndarray, row_shape: tuple[int, ...]) -> np.ndarray:
         """A copy of the memory in `state`, with the rows that start an episode made anew."""
-        if state is None and self._is_under_way and not starts.all():
+        n_starts = np.count_nonzero(starts)
+        if state is None and self._is_under_way and n_starts < len(starts):
             warnings.warn(
                 "this agent was given no state in the middle of an episode, so it has forgotten every earlier outcome: "
                 "call it as action, state = agent.predict(observation, state)",
                 stacklevel=4,
             )
-        if state is None or starts.all():
+        if state is None or n_starts == len(starts):
             return np.repeat(self._blank_memory()[None], len(starts), axis=0)
         shape = (len(starts), *row_shape)
         if not (isinstance(state, tuple | list) and len(state) == 1 and np.shape(state[0]) == shape):
@@ -63,7 +64,7 @@ class Listener(Agent):
         memory = np.array(state[0])
         if not np.isfinite(memory).all():
             raise ValueError("the state holds NaN or infinity")
-        if starts.any():
+        if n_starts:
             memory[starts] = self._blank_memory()
         return memory
 

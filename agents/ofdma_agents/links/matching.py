@@ -34,6 +34,21 @@ def even_rates(model: Model, budgets: np.ndarray, backlog: np.ndarray) -> np.nda
     return rates
 
 
+@kernel
+def highest_bidders(rates: np.ndarray, priority: np.ndarray) -> np.ndarray:
+    """What `match` gives where no backlog runs out: each subchannel's user with the highest priority × rate."""
+    n_slots, n_subchannels, n_users = rates.shape
+    users = np.empty((n_slots, n_subchannels), np.int64)
+    for slot in range(n_slots):
+        for n in range(n_subchannels):
+            best, best_k = 0.0, IDLE
+            for k in range(n_users):
+                if priority[slot, k] * rates[slot, n, k] > best:
+                    best, best_k = priority[slot, k] * rates[slot, n, k], k
+            users[slot, n] = best_k
+    return users
+
+
 def match(rates: np.ndarray, priority: np.ndarray, backlog: np.ndarray, whole_packets: bool) -> np.ndarray:
     """(B, N) users. The pair of a subchannel and a user with the highest priority × rate is matched first, and so on.
 

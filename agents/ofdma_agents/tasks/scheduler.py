@@ -9,7 +9,7 @@ from ofdma_agents.base.agent import Situation
 from ofdma_agents.csi.catalogue import tracking_of
 from ofdma_agents.csi.listener import Listener
 from ofdma_agents.links.catalogue import oracle_of
-from ofdma_agents.links.matching import match
+from ofdma_agents.links.matching import highest_bidders, match
 from ofdma_agents.links.oracle import Oracle
 from ofdma_gym.simulation.loop import Simulation
 
@@ -46,10 +46,13 @@ class Scheduler(Listener):
         """Packed allocations, for the link's slots as they are estimated."""
         priorities = np.asarray(self.priorities(situation), np.float64)
         shape = len(situation.available), self._simulation.task.n_users
-        if priorities.shape != shape or not (priorities >= 0).all():
+        if priorities.shape != shape or not priorities.min() >= 0:
             raise ValueError(f"the priorities of {type(self).__name__} must be at least 0, and of shape {shape}")
         rates = self.oracle.rates(slots, situation.even_split, priorities)
-        return matched(self.oracle, slots, situation.even_split, rates, priorities, np.full(shape, np.inf), False)
+        n_users = self.oracle.link.n_users  # of a cell, each of which matches its own
+        by_cell = priorities.reshape(-1, n_users)
+        users = highest_bidders(rates.reshape(len(by_cell), -1, n_users), by_cell)
+        return self.oracle.serve(slots, situation.even_split, users.reshape(len(rates), -1))
 
 
 class SolverScheduler(Scheduler):

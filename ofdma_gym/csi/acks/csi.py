@@ -138,7 +138,8 @@ class Acks(CSI):
 
     def state(self) -> dict[str, np.ndarray]:
         report = self._report if self.settings.sharing else self._report[:-1, :, :, 0]  # every share is then 0 or 1
-        return dict(zip(REPORT_FIELDS, report, strict=False)) | dict(zip(MEMORY_FIELDS, self._memory, strict=True))
+        state = {REPORT_FIELDS[i]: report[i] for i in range(len(report))}  # twice as quick as iterating over an array
+        return state | {name: self._memory[i] for i, name in enumerate(MEMORY_FIELDS)}
 
     def _true_gain(self, channel: np.ndarray) -> np.ndarray:
         """(B, N, K) from each user's own base station."""

@@ -12,6 +12,7 @@ from ofdma_gym.csi.acks.csi import Acks
 from ofdma_gym.csi.acks.memory import LAST_OUTCOME, LAST_USER
 from ofdma_gym.csi.cqi import strip
 from ofdma_gym.csi.cqi.reports import N_KEPT, Reports, Schedule
+from ofdma_gym.kernels.jit import kernel
 from ofdma_gym.nr.adaptation import N_CQI
 from ofdma_gym.nr.cell import CELL
 from ofdma_gym.simulation.observations import Axes, Observer
@@ -20,6 +21,21 @@ from ofdma_gym.simulation.part import Implied, Preset, Scene
 DB_PER_UNIT = 20  # of an observed SINR or offset, as in the gains
 _LONGEST_PERIOD, _LONGEST_DELAY = 320, 100  # slots
 _ACK_DB, _NAK_DB, _LARGEST_OFFSET_DB = 0.5 / 9, -0.5, 20  # `outcome_offset` comes to rest at an error rate of 0.1
+
+
+@kernel
+def _step_offsets(report: np.ndarray, offset_db: np.ndarray) -> None:
+    """Move the offset of each user whose block's outcome is in the latest report."""
+    n_envs, n_users = offset_db.shape
+    steps = np.zeros(n_users)
+    for b in range(n_envs):
+        for n in range(report.shape[2]):
+            if report[LAST_OUTCOME, b, n, 0] != 0:
+                user = int(report[LAST_USER, b, n, 0] * n_users)
+                steps[user] = _ACK_DB if report[LAST_OUTCOME, b, n, 0] > 0 else _NAK_DB
+        for k in range(n_users):
+            offset_db[b, k] = min(max(offset_db[b, k] + steps[k], -_LARGEST_OFFSET_DB), _LARGEST_OFFSET_DB)
+            steps[k] = 0.0
 
 
 class CQI(Acks):
@@ -79,10 +95,7 @@ class CQI(Acks):
 
     def tell(self, parts: np.ndarray, decoded: np.ndarray) -> None:
         super().tell(parts, decoded)
-        outcome, users = self._report[LAST_OUTCOME, ..., 0], self._report[LAST_USER, ..., 0] * self.link.n_users
-        heard = outcome[..., None] * (users.astype(np.int64)[..., None] == np.arange(self.link.n_users))
-        steps = _ACK_DB * (heard > 0).any(axis=1) + _NAK_DB * (heard < 0).any(axis=1)
-        self._offset_db = np.clip(self._offset_db + steps, -_LARGEST_OFFSET_DB, _LARGEST_OFFSET_DB)
+        _step_offsets(self._report, self._offset_db)
 
     def fields(self) -> dict[str, Axes]:
         return {
@@ -99,7 +112,7 @@ class CQI(Acks):
         return {
             "cqi": reports.wideband / (N_CQI - 1),
             "subband_offset": reports.offsets / 2,
-            "cqi_age": np.broadcast_to(reports.ages / oldest, self._offset_db.shape),
+            "cqi_age": (reports.ages[None] / oldest).repeat(len(self._offset_db), axis=0),
             "average_sinr": reports.average_db / DB_PER_UNIT,
             "outcome_offset": self._offset_db / DB_PER_UNIT,
             **super().state(),

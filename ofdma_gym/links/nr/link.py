@@ -1,5 +1,6 @@
 """The NR link, its keywords and its ID. `ofdma_gym.nr` has its mathematics."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Annotated, Any, ClassVar, Self
@@ -11,6 +12,7 @@ from ofdma_gym.beliefs import RicianBelief
 from ofdma_gym.kernels.model import Model
 from ofdma_gym.links import building
 from ofdma_gym.links.nr.actions import BlockActions, blocks_in
+from ofdma_gym.links.nr.outcomes import decoded_parts, first_groups, if_decoded, spread
 from ofdma_gym.links.nr.slots import BlockSlot, BlockSlots
 from ofdma_gym.links.nr.traces import GroupTrace
 from ofdma_gym.links.paper.credit import worth_to_task
@@ -130,20 +132,24 @@ class NRLink(Link):
     def sinr(self, slots: BlockSlots, user: np.ndarray | None = None) -> np.ndarray:
         """Draws from the joint belief: (B, N, K, S), or (B, N, S) for the groups' own users. Perfect CSI has S = 1."""
         if slots.modes is None:
-            if slots.model.variance.any():
+            if np.count_nonzero(slots.model.variance):
                 raise ValueError("the NR link needs a joint belief over its groups, which this scheduler is not given")
-            exact = self.even_power * slots.model.mean
-            return exact[..., None] if user is None else batch.scheduled(exact, user)
+            exact = self.even_power * slots.model.mean[..., None]
+            return exact if user is None else batch.scheduled(exact, user)
         (mean, variance), basis = slots.modes, self.fading.basis
-        centre = mean if basis is None else (basis @ np.ascontiguousarray(mean.mT)[..., None])[..., 0].mT
-        amplitude = np.sqrt(self.even_power)
+        if basis is None:
+            centre = mean
+        else:
+            centre = basis @ mean if basis.ndim == 2 else (basis @ np.ascontiguousarray(mean.mT)[..., None])[..., 0].mT
+        amplitude = math.sqrt(self.even_power)
         return slots.draws.sinr(slots.now, amplitude * centre, amplitude * np.sqrt(variance), basis, user)
 
     def earnings(self, slots: BlockSlots, parts: np.ndarray) -> np.ndarray:
         return self.weights * self.goodput(slots, parts)
 
     def goodput(self, slots: BlockSlots, parts: np.ndarray) -> np.ndarray:
-        return self._sizes(parts) * self._success(slots, parts)
+        user, mcs = blocks_in(parts, self.n_users)
+        return self._sizes(user, mcs) * self._success(slots, user, mcs)
 
     def subchannel_utilities(self, slots: BlockSlots, parts: np.ndarray) -> np.ndarray:
         return self._spread(self.earnings(slots, parts), parts)[..., 0]
@@ -153,44 +159,34 @@ class NRLink(Link):
         return (self.n_users,)
 
     def decoded(self, truth: BlockSlots, parts: np.ndarray, draws: np.ndarray) -> np.ndarray:
-        user, _ = blocks_in(parts, self.n_users)
-        arrives = np.take_along_axis(draws < self._success(truth, parts), user, axis=1) & (user >= 0)
-        return np.stack([arrives, np.zeros_like(arrives)], axis=2)
+        user, mcs = blocks_in(parts, self.n_users)
+        return decoded_parts(user, self._success(truth, user, mcs), draws)
 
     def codeword_starts(self, user: np.ndarray, is_sent: np.ndarray) -> np.ndarray:
-        sent_to = np.where(is_sent, user, -1).reshape(len(user), -1)
-        is_repeat = np.tril(sent_to[:, :, None] == sent_to[:, None], -1).any(axis=2)
-        return is_sent & ~is_repeat.reshape(is_sent.shape)
+        rows = user.reshape(len(user), -1).astype(np.int64), is_sent.reshape(len(user), -1)
+        return first_groups(*rows).reshape(is_sent.shape)
 
     def payloads(self, parts: np.ndarray) -> np.ndarray:
-        return self._spread(self._sizes(parts), parts)
+        return self._spread(self._sizes(*blocks_in(parts, self.n_users)), parts)
 
     def acknowledged(self, parts: np.ndarray, decoded: np.ndarray) -> np.ndarray:
-        arrives = (self._owned(parts) & decoded[:, :, :1]).any(axis=1)
-        return self.weights * self._sizes(parts) * arrives
+        user, mcs = blocks_in(parts, self.n_users)
+        return if_decoded(user, self.weights * self._sizes(user, mcs), decoded)
 
     def credit(self, played: Played) -> Credit:
         values = self._spread(self.earnings(played.slots, played.parts), played.parts)
         shares = (worth_to_task(values, played.parts, played.by_user) * values).sum(axis=2)
         return Credit(shares + (played.expected - shares.mean(axis=1))[:, None], np.zeros_like(shares))
 
-    def _sizes(self, parts: np.ndarray) -> np.ndarray:
+    def _sizes(self, user: np.ndarray, mcs: np.ndarray) -> np.ndarray:
         """(B, K) the goodput of each user's block, if it is decoded."""
         phy = sionna_phy if self.asks_sionna else batch
-        return phy.block_bits(self.carrier, *blocks_in(parts, self.n_users)) / self.unit_bits
+        return phy.block_bits(self.carrier, user, mcs) / self.unit_bits
 
-    def _success(self, slots: BlockSlots, parts: np.ndarray) -> np.ndarray:
+    def _success(self, slots: BlockSlots, user: np.ndarray, mcs: np.ndarray) -> np.ndarray:
         """(B, K) the chance that it is."""
-        user, mcs = blocks_in(parts, self.n_users)
         phy = sionna_phy if self.asks_sionna else batch
         return phy.success(self.carrier, user, mcs, self.sinr(slots, user))
 
-    def _owned(self, parts: np.ndarray) -> np.ndarray:
-        """(B, N, K) whether a group is the user's."""
-        return blocks_in(parts, self.n_users)[0][..., None] == np.arange(self.n_users)
-
     def _spread(self, amounts: np.ndarray, parts: np.ndarray) -> np.ndarray:
-        """(B, N, 2) each user's amount, shared among its groups by their sizes."""
-        blocks = self._owned(parts) * self.carrier.group_blocks[:, None]
-        by_group = (blocks * (amounts / np.maximum(blocks.sum(axis=1), 1))[:, None]).sum(axis=2)
-        return np.stack([by_group, np.zeros_like(by_group)], axis=2)
+        return spread(blocks_in(parts, self.n_users)[0], amounts, self.carrier.group_blocks)

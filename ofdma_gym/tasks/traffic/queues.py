@@ -106,11 +106,17 @@ def _compressed(amount: float) -> float:
     return min(math.log1p(amount) / NATS_PER_UNIT, OBSERVATION_LIMIT) if amount > 0 else 0.0
 
 
+def blank_observation(n_envs: int, n_users: int) -> tuple[np.ndarray, np.ndarray]:
+    """The bins and the summary that `observe` fills."""
+    return np.zeros((n_envs, n_users, N_BINS)), np.zeros((len(SUMMARY_FIELDS), n_envs, n_users))
+
+
 @kernel
 def observe(
-    packets: Packets, rules: Rules, queues: Queues, now: int, unit_bits: float, bins: np.ndarray, summary: np.ndarray
+    packets: Packets, rules: Rules, queues: Queues, now: int, unit_bits: float, by_bin: np.ndarray, by_field: np.ndarray
 ) -> None:
-    """Fill the zeroed `bins` (B·K, N_BINS) and `summary` (4, B·K). Bits are counted in units of `unit_bits`."""
+    """Fill a `blank_observation`. Bits are counted in units of `unit_bits`."""
+    bins, summary = by_bin.reshape(-1, N_BINS), by_field.reshape(len(by_field), -1)
     for q in range(len(bins)):
         head, lifetime, i = queues.head[q], rules.lifetime[q % len(rules.lifetime)], 0
         summary[3, q] = _compressed(queues.delivered[q] / max(now, 1) / unit_bits)
@@ -125,3 +131,30 @@ def observe(
         summary[0, q] = _compressed(queues.unsent[head] / unit_bits)
         summary[1, q] = _compressed(packets.bits[head] / unit_bits)
         summary[2, q] = _compressed(float(packets.slot[head] + lifetime - now))
+
+
+@kernel
+def play(
+    episodes: tuple, now: int, unit_bits: float, goodput: np.ndarray, bins: np.ndarray, summary: np.ndarray
+) -> np.ndarray:
+    """`advance` by the (B, K) goodputs, and `observe` the next slot. Returns the (B, K) bits that are paid for.
+
+    `episodes` holds the packets, the rules and the queues as plain tuples, which numba takes in far sooner.
+    """
+    packets, rules, queues = Packets(*episodes[0]), Rules(*episodes[1]), Queues(*episodes[2])
+    service = np.empty(goodput.size)
+    for q in range(len(service)):
+        service[q] = unit_bits * goodput[q // goodput.shape[1], q % goodput.shape[1]]
+    paid = advance(packets, rules, queues, now, service)
+    observe(packets, rules, queues, now + 1, unit_bits, bins, summary)
+    return paid.reshape(goodput.shape)
+
+
+@kernel
+def worth_of(paid_bits: np.ndarray, value: np.ndarray, scale: float, by_user: np.ndarray, total: np.ndarray) -> None:
+    """Write the (B, K) bits × their value ÷ `scale`, and its sum over the users."""
+    for b in range(len(paid_bits)):
+        total[b] = 0.0
+        for k in range(len(value)):
+            by_user[b, k] = paid_bits[b, k] * value[k] / scale
+            total[b] += by_user[b, k]

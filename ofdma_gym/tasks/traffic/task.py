@@ -60,7 +60,7 @@ class TrafficTask(Task):
     is_sequential = awaits_acks = True
     presets: ClassVar[dict[str, Preset]] = PRESETS
     flights: Flights | None = None
-    _last_state: dict[str, np.ndarray] | None = None  # as it was before the outcomes still in flight were settled
+    _state: dict[str, np.ndarray] | None = None  # where settling the last slot has left it
 
     def __init__(self, settings: Settings, n_subchannels: int, n_users: int, power: float) -> None:
         super().__init__(settings, n_subchannels, n_users, power)
@@ -116,8 +116,9 @@ class TrafficTask(Task):
         self.script = self._draw_packets()
         self.queues = queues.open_queues(self.script, self.rules)
         self.paid_bits = np.zeros((self.n_envs, self.n_users))
+        self._state = None
         if self._outcome_delay:
-            self.flights, self._last_state = Flights(self.script, self.rules, self.queues, self._outcome_delay), None
+            self.flights = Flights(self.script, self.rules, self.queues, self._outcome_delay)
 
     def _draw_packets(self) -> queues.Packets:
         _check_count(self._usual_packets, self.n_envs)
@@ -141,14 +142,15 @@ class TrafficTask(Task):
     def settle(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
         """The queues follow the acknowledgements, or else the reward mode. Both rewards are what they delivered."""
         if self.flights is None:
-            paid = queues.advance(self.script, self.rules, self.queues, self.now, self.unit_bits * outcome.paid.ravel())
+            episodes = tuple(self.script), tuple(self.rules), tuple(self.queues)
+            observed = queues.blank_observation(self.n_envs, self.n_users)
+            self.paid_bits = queues.play(episodes, self.now, self.unit_bits, outcome.paid, *observed)
+            self._state = self._named(*observed)
         else:
-            paid = self._transmit(self.flights, outcome)
-        self.paid_bits = paid.reshape(self.n_envs, self.n_users)
-        self.reward_by_user = self.paid_by_user = (
-            self.paid_bits * self.rules.value / (self.n_subchannels * self.unit_bits)
-        )
-        reward = np.add.reduce(self.reward_by_user, axis=1)
+            self.paid_bits = self._transmit(self.flights, outcome).reshape(self.n_envs, self.n_users)
+        by_user, reward = np.empty((self.n_envs, self.n_users)), np.empty(self.n_envs)
+        queues.worth_of(self.paid_bits, self.rules.value, self.n_subchannels * self.unit_bits, by_user, reward)
+        self.reward_by_user = self.paid_by_user = by_user
         return reward, reward.copy()
 
     def _transmit(self, flights: Flights, outcome: Outcome) -> np.ndarray:
@@ -158,23 +160,27 @@ class TrafficTask(Task):
         paid = flights.exchange(self.now, queue.ravel(), sizes.ravel(), outcome.decoded.ravel())
         self.resent = flights.resent.reshape(self.n_envs, self.n_users)
         if self.slots_left == 1:
-            self._last_state = self._state_at(self.now + 1)
+            self._state = self._state_at(self.now + 1)  # before the outcomes still in flight are settled
             paid += flights.land_all(self.now)
         return paid
 
     def state(self) -> dict[str, np.ndarray]:
-        return self._last_state or self._state_at(self.now)
+        return self._state or self._state_at(self.now)
 
     def _state_at(self, now: int) -> dict[str, np.ndarray]:
-        shape = self.n_envs, self.n_users
-        bins = np.zeros((math.prod(shape), queues.N_BINS))
-        rows = np.zeros((len(queues.SUMMARY_FIELDS) + len(self._constant_state), *shape))
-        queues.observe(self.script, self.rules, self.queues, now, self.unit_bits, bins, rows.reshape(len(rows), -1))
-        rows[-2], rows[-1] = self._constant_state.values()
-        names = *queues.SUMMARY_FIELDS, *self._constant_state
-        state = {"backlog": bins.reshape(*shape, -1), **dict(zip(names, rows, strict=True))}
+        observed = queues.blank_observation(self.n_envs, self.n_users)
+        queues.observe(self.script, self.rules, self.queues, now, self.unit_bits, *observed)
+        state = self._named(*observed)
         if self.flights is not None:
             state["in_flight"] = np.log1p(self.total("in_flight") / self.unit_bits) / NATS_PER_UNIT
+        return state
+
+    def _named(self, bins: np.ndarray, summary: np.ndarray) -> dict[str, np.ndarray]:
+        state = {"backlog": bins}
+        for index, name in enumerate(queues.SUMMARY_FIELDS):
+            state[name] = summary[index]
+        for name, values in self._constant_state.items():
+            state[name] = values[None] if self.n_envs == 1 else values[None].repeat(self.n_envs, axis=0)
         return state
 
     def total(self, name: str) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What a scheduler makes of the belief that it observes, which gives each group's gain and its error by itself."""
 
+import math
 from pathlib import Path
 from typing import ClassVar
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from ofdma_agents.solvers.blocks.oracle import search
 from ofdma_agents.storage.tuned import tuned_cases
-from ofdma_gym.kernels.model import Model
+from ofdma_gym.kernels.jit import kernel
+from ofdma_gym.kernels.model import Model, along
 from ofdma_gym.links.nr.actions import blocks_in, packed
 from ofdma_gym.links.nr.link import NRLink
 from ofdma_gym.nr import batch
@@ -30,7 +32,7 @@ class BackedOff:
 
     def __init__(self, link: NRLink, **chosen: float) -> None:
         settings = tuned_cases(TUNED_FILE)[0] | chosen
-        self._link, self._back_off_db = link, settings["back_off_db"]
+        self._link, self._back_off_db = link, float(settings["back_off_db"])
         self._adaptation = LinkAdaptation(link.carrier, settings["target"])
 
     def rates(self, model: Model) -> np.ndarray:
@@ -48,9 +50,25 @@ class BackedOff:
         return self.serve(model, np.where(is_best, model.mean + model.variance, -1.0).argmax(axis=2))
 
     def _sinr(self, model: Model) -> np.ndarray:
-        gain = model.mean + model.variance
-        error_share = model.variance.mean(axis=1, keepdims=True) / np.maximum(gain.mean(axis=1, keepdims=True), 1e-300)
-        return self._link.even_power * gain * 10 ** (-self._back_off_db * np.sqrt(error_share) / 10)
+        return _backed_off(model.mean, model.variance, self._link.even_power, self._back_off_db)
+
+
+@kernel
+def _backed_off(mean: np.ndarray, variance: np.ndarray, power: float, back_off_db: float) -> np.ndarray:
+    n_slots, n_groups, n_users = mean.shape
+    sinr = np.empty(mean.shape)
+    for b in range(n_slots):
+        for k in range(n_users):
+            error = total = 0.0
+            for n in range(n_groups):
+                own = variance[along(len(variance), b), along(variance.shape[1], n), along(variance.shape[2], k)]
+                sinr[b, n, k] = power * (mean[b, n, k] + own)
+                error, total = error + own, total + mean[b, n, k] + own
+            if error > 0:
+                kept = 10 ** (-back_off_db * math.sqrt(error / total) / 10)
+                for n in range(n_groups):
+                    sinr[b, n, k] *= kept
+    return sinr
 
 
 class GuessedDraws:

@@ -148,10 +148,10 @@ def channel_of(envelopes: Envelopes, sinr: np.ndarray) -> Channel:
 
 
 @hot
-def set_bits(envelopes: Envelopes, channel: Channel, k: int, n_members: int) -> float:
+def set_bits(envelopes: Envelopes, channel: Channel, k: int, n_members: int, least: float) -> float:
     """The staircases' bound on user k's expected bits on the first `n_members` of `channel.members`, at any MCS.
 
-    It leaves the best MCS in `channel.hint`.
+    It leaves the best MCS in `channel.hint`. A value of at most `least` is given as 0, and takes less work.
     """
     if n_members == 0:
         return 0.0
@@ -159,7 +159,7 @@ def set_bits(envelopes: Envelopes, channel: Channel, k: int, n_members: int) -> 
     blocks = 0
     for i in range(n_members):
         blocks += envelopes.group_blocks[members[i]]
-    row, first, best = envelopes.row[blocks], channel.hint[k], 0.0
+    row, first, best = envelopes.row[blocks], channel.hint[k], max(least, 0.0)
     for turn in range(N_MCS):
         m = (first + turn) % N_MCS
         bits = envelopes.bits[row, m]
@@ -177,4 +177,4 @@ def set_bits(envelopes: Envelopes, channel: Channel, k: int, n_members: int) -> 
         expected = bits * _staircase_mean(envelopes.staircase[row, m], total, blocks, channel.step)
         if expected > best:
             best, channel.hint[k] = expected, m
-    return best
+    return best if best > least else 0.0

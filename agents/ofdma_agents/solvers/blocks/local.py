@@ -9,13 +9,13 @@ _LEAST_GAIN = 1e-6  # of what the users in a move have, so that rounding cannot 
 
 
 @hot
-def _user_bits(envelopes: Envelopes, channel: Channel, user: np.ndarray, k: int) -> float:
+def _user_bits(envelopes: Envelopes, channel: Channel, user: np.ndarray, k: int, least: float) -> float:
     n_members = 0
     for n in range(len(user)):
         if user[n] == k:
             channel.members[n_members] = n
             n_members += 1
-    return set_bits(envelopes, channel, k, n_members)
+    return set_bits(envelopes, channel, k, n_members, least)
 
 
 @kernel
@@ -30,9 +30,10 @@ def improve(
     n_groups, n_users = len(user), len(weights)
     worth, trial = np.zeros(n_users + 1), np.zeros(n_groups, np.int64)
     for k in range(n_users):
-        worth[k] = weights[k] * _user_bits(envelopes, channel, user, k)
+        worth[k] = weights[k] * _user_bits(envelopes, channel, user, k, 0.0)
     # A move that failed fails again until one of its two users changes.
     changed, clock = np.zeros(n_users + 1, np.int64), 0
+    left, lessened = 0.0, -1  # the giver's worth after a move, and the group without which it has that
     n_moves = 2 * (n_users + 1) + n_groups  # for each group
     while clock - changed.max() < n_groups * n_moves:
         n, move = clock // n_moves % n_groups, clock % n_moves
@@ -53,13 +54,18 @@ def improve(
             continue
         if is_swap:
             trial[other] = giver
-        left = weights[giver] * _user_bits(envelopes, channel, trial, giver) if giver >= 0 else 0.0
-        gained = weights[taker] * _user_bits(envelopes, channel, trial, taker) if taker >= 0 else 0.0
-        if left + gained > (worth[giver] + worth[taker]) * (1 + _LEAST_GAIN):
+        if is_swap or is_takeover or lessened != n:
+            left = weights[giver] * _user_bits(envelopes, channel, trial, giver, 0.0) if giver >= 0 else 0.0
+            lessened = -1 if is_swap or is_takeover else n
+        needed, gained = (worth[giver] + worth[taker]) * (1 + _LEAST_GAIN), 0.0
+        if taker >= 0:
+            gained = weights[taker] * _user_bits(envelopes, channel, trial, taker, (needed - left) / weights[taker])
+        if left + gained > needed:
             worth[giver], worth[taker] = left, gained
+            lessened = -1
             changed[giver] = changed[taker] = clock
             for i in range(n_groups):
                 user[i] = trial[i]
     for k in range(n_users):
-        mcs[k] = channel.hint[k] if _user_bits(envelopes, channel, user, k) > 0 else 0
+        mcs[k] = channel.hint[k] if _user_bits(envelopes, channel, user, k, 0.0) > 0 else 0
     return worth[:n_users]

@@ -34,7 +34,7 @@ def tight_bits(envelopes: Envelopes, channel: Channel, k: int, mask: int) -> flo
         if mask >> n & 1:
             channel.members[n_members] = n
             n_members += 1
-    return set_bits(envelopes, channel, k, n_members)
+    return set_bits(envelopes, channel, k, n_members, 0.0)
 
 
 @inlined
