@@ -94,7 +94,7 @@ def _measured(gain: np.ndarray, users: np.ndarray, power: float, error_db: float
     """(B, N, J) the SINRs that these J users measure, given standard normal errors of that shape."""
     sinr = np.empty(errors.shape)
     for b in range(len(sinr)):
-        for n in range(sinr.shape[1]):
+        for n in range(gain.shape[1]):
             for j in range(len(users)):
                 sinr[b, n, j] = power * gain[b, n, users[j]] * math.exp(math.log(10) / 10 * error_db * errors[b, n, j])
     return sinr

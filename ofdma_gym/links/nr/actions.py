@@ -25,7 +25,7 @@ def _send(part: np.ndarray, user: int, mcs: int, power: float) -> None:
 @kernel
 def packed(user: np.ndarray, mcs: np.ndarray, power: float) -> np.ndarray:
     """Packed allocations, from each group's user (B, N), with −1 for none, and each user's MCS (B, K)."""
-    parts = np.zeros((*user.shape, 2, 4))
+    parts = np.zeros((len(user), user.shape[1], 2, 4))
     for b in range(len(user)):
         for n in range(user.shape[1]):
             if user[b, n] >= mcs.shape[1]:
@@ -38,9 +38,10 @@ def packed(user: np.ndarray, mcs: np.ndarray, power: float) -> np.ndarray:
 @kernel
 def blocks_in(parts: np.ndarray, n_users: int) -> tuple[np.ndarray, np.ndarray]:
     """The inverse of `packed`. A user with no group has MCS 0."""
-    user, mcs = np.empty(parts.shape[:2], np.int64), np.zeros((len(parts), n_users), np.int64)
-    for b in range(len(user)):
-        for n in range(user.shape[1]):
+    n_slots, n_groups = parts.shape[:2]
+    user, mcs = np.empty((n_slots, n_groups), np.int64), np.zeros((n_slots, n_users), np.int64)
+    for b in range(n_slots):
+        for n in range(n_groups):
             user[b, n] = -1
             if parts[b, n, 0, SHARE] > 0:
                 if not 0 <= parts[b, n, 0, USER] < n_users:
