@@ -31,7 +31,7 @@ PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 _TABLE = re.compile(r"(<!-- (overview|rows|cards|parts): (.*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 _BLOCK = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
 
-# What a table's labels mean. A page says so under its first table of each kind.
+# What a table's labels mean. A page says so under its first table of each kind, or with that column.
 _LEGENDS = {
     "overview": "Scores are shares of the bound. A *textbook* rule has no *tuned* constant. A *stock* algorithm is "
     "Stable-Baselines3's with its own network, and a dash means that none was run. A learner is the mean of three "
@@ -40,6 +40,7 @@ _LEGENDS = {
     "rows": "When it acts, an agent *calls* an optimiser (*a solver*), only *the formula* for a rate or an expected "
     "utility, or *neither*. *Tuned* constants were chosen on training seeds. ± is a 95% interval, and a *lead* is "
     "paired by episode.",
+    "5% user": "The *5% user* is the fifth percentile of the users' throughputs.",
 }
 
 
@@ -59,7 +60,8 @@ def with_current_tables(page: str, tasks: dict[str, list[dict[str, Any]]]) -> st
         else:
             chosen = {name: tasks[name] for name in (filter(tasks.get, ENV_IDS) if names == "all" else names.split())}
             table, *notes = overview(chosen) if kind == "overview" else brief(tasks[names])
-            paragraphs = [table, legends.pop(kind, ""), *notes]
+            labels = [kind, *(label for label in legends if f"| {label}, " in table)]
+            paragraphs = [table, " ".join(legends.pop(label) for label in labels if label in legends), *notes]
         return "\n\n".join(filter(None, [opening.rstrip(), *paragraphs, closing]))
 
     return _TABLE.sub(filled, page)
