@@ -28,7 +28,7 @@ def _sobol_points(n_modes: int) -> np.ndarray:
     from scipy.stats import qmc
 
     points = qmc.Sobol(2 * n_modes, scramble=False).random(N_DRAWS)
-    return (points.T * 2.0**_BITS).astype(np.int64).reshape(n_modes, 2, N_DRAWS)
+    return (points.T * 2.0**_BITS).astype(np.int64, order="C").reshape(n_modes, 2, N_DRAWS)
 
 
 class BeliefDraws:
