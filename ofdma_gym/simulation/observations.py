@@ -62,8 +62,8 @@ class Layout:
         """(B, n_state) from the fields."""
         if not self.fields:
             return np.empty((batch, 0))
-        if batch == 1:  # this spares a reshape of each field
-            return np.concatenate([state[name] for name, _ in self.fields], axis=None, dtype=np.float64)[None]
+        if batch == 1:  # this is quicker than a reshape of each field
+            return np.concatenate([state[name].ravel() for name, _ in self.fields], dtype=np.float64)[None]
         return np.concatenate([state[name].reshape(batch, -1) for name, _ in self.fields], axis=1, dtype=np.float64)
 
     def fields_in(self, flat_state: Any) -> dict[str, Any]:
