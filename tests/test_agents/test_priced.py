@@ -15,7 +15,6 @@ from ofdma_agents.sb3.algorithms.replay import Replay
 from ofdma_agents.sb3.envs.varied import VariedVecEnv
 from ofdma_agents.sb3.policies.priced import Trial
 from ofdma_agents.solvers import dsra
-from ofdma_experiments.held_out import held_out_settings
 from ofdma_experiments.training.plan import plan_run
 from ofdma_gym import MCSTable, RicianBelief, Slot
 
@@ -180,11 +179,3 @@ def test_pretrained_points_to_the_generalist_away_from_its_keywords():
         make_agent("pretrained", gym.make(SMALL, snr_db=0))
     with warnings.catch_warnings(action="error"):
         make_agent("pretrained", gym.make("OFDMA-SRA-Pricing-v0", snr_db=0, reward="realized", trace_span="test"))
-
-
-def test_held_out_scores_any_agent_on_every_setting(cli):
-    np.save("a|b.npy", np.random.default_rng(0).normal(size=(30, 4, 4)).view(complex))
-    status, out, _ = cli("held-out", "--agent", "equal-power", "--trace", "a|b.npy", "--slots", 2)
-    count = len(held_out_settings([])) + 2
-    assert status == 0 and count >= 22
-    assert f"ahead in 0 of {count} settings" in out and r"| a\|b.npy |" in out

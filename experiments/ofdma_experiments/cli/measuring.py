@@ -149,15 +149,19 @@ def speed(
 def check_solvers(
     slots: Annotated[int, typer.Option(help="Random slots to solve.")] = 10_000,
     first: Annotated[int, typer.Option(help="The number of the first, which is its seed.")] = 0,
+    link: Annotated[
+        str | None, typer.Option(help="paper or nr. [default: the paper's, and one of the NR link's for each 50]")
+    ] = None,
 ) -> None:
-    """Try the solvers' claims on random slots of every family, and count any that fail.
+    """Try the solvers' claims on random slots of both links, and count any that fail.
 
     Example: ofdma-gym check-solvers --slots 1000000
     """
     from ofdma_experiments.checking import sweep
 
+    checks.integer("first", first, 0, 2**62)
     with progress_bar("checking") as progress:
-        findings = sweep(checks.integer("first", first, 0, 2**62), checks.integer("slots", slots, 1, 10**10), progress)
+        findings = sweep(first, checks.integer("slots", slots, 1, 10**10), progress, link)
     print(f"{'claim':48} {'slots':>12} {'failed':>8}")
     for claim, count in findings.checked.items():
         print(f"{claim:48} {count:12,} {findings.failed[claim]:8,}")

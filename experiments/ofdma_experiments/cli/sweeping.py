@@ -1,13 +1,18 @@
 """The commands that score agents in many settings."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from ofdma_agents.base.seeds import MAX_SEED
 from ofdma_experiments.cli import options
-from ofdma_experiments.cli.output import say
+from ofdma_experiments.cli.output import has_width, say
+from ofdma_gym import checks
+
+_DRAW = 20261224  # of the published settings, which were drawn after the generalist's last change
 
 
 def sweep(
@@ -82,14 +87,18 @@ def held_out(
     ] = None,
     slots: Annotated[int, typer.Option(help="Slots in each setting.")] = 500,
     seed: Annotated[int, typer.Option(help="Picks the evaluation episodes.")] = 0,
+    settings: Annotated[int, typer.Option(help="How many random settings to draw.")] = 24,
+    draw: Annotated[int, typer.Option(help="The seed of the settings. Tune on another than you report.")] = _DRAW,
     trust_zip: options.TrustZip = False,
 ) -> None:
-    """Score one agent on many SNRs, sizes, channels, MCS tables and utilities, beside equal power.
+    """Score one agent on random SNRs, sizes, channels, MCS tables and utilities, the worst first.
 
-    Example: ofdma-gym held-out --agent estimate-as-truth --slots 10
+    Example: ofdma-gym held-out --agent estimate-as-truth --settings 4 --slots 10
     """
-    from ofdma_experiments.held_out import held_out_table, score_held_out
+    from ofdma_experiments.held_out import held_out_settings, held_out_table, score_held_out
 
+    checks.integer("settings", settings, 0 if trace else 1, 10_000)
+    drawn = held_out_settings(trace or [], checks.integer("draw", draw, 0, MAX_SEED), settings)
     with options.output_to_stderr(), options.progress_bar("scoring") as progress:
-        rows = score_held_out(agent, trace or [], progress, slots=slots, seed=seed, trust_zip=trust_zip)
-    print(held_out_table(agent, rows))
+        rows = score_held_out(agent, drawn, progress, slots=slots, seed=seed, trust_zip=trust_zip)
+    print(held_out_table(agent, rows, len(drawn), as_markdown=not has_width(sys.stdout)))

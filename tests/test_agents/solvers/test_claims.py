@@ -26,7 +26,7 @@ def first_slots(env_id, seeds, **keywords):
 def test_the_sweep_finds_nothing(cli):
     status, out, _ = cli("check-solvers", "--slots", 1500)
     assert status == 0, out
-    assert "1,500" in out
+    assert "1,500" in out and "1,530" in out  # with the NR link's
 
 
 def test_every_family_keeps_the_claims():
