@@ -2,9 +2,9 @@
 
 import io
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -19,17 +19,26 @@ from ofdma_agents.scoring.scorer import episode_lengths
 from ofdma_agents.scoring.scores import printable
 from ofdma_agents.storage.runs import write_atomically
 from ofdma_agents.tasks.catalogue import scoring_of
+from ofdma_experiments import history
 from ofdma_gym import checks
+from ofdma_gym.assembly.catalogue import summary_of
 from ofdma_gym.envs.viewer import RENDER_FPS
-from ofdma_gym.rendering.canvas import PALETTE, Canvas, font
+from ofdma_gym.rendering.canvas import PALETTE, Canvas, shortened
 from ofdma_gym.rendering.image import BELIEF_BOX, WIDTH
 
 MAX_SLOTS = 500  # Pillow keeps all the frames of a GIF in memory
-CAPTION_HEIGHT = 48
-_NAME_SIZE = 16
-_LONGEST_NAME = 200  # characters: more than fit on a line
+CAPTION_HEIGHT = 76
+_TITLE_SIZE, _NAME_SIZE = 14, 16
+_LAST_FRAME_MS = 3000  # long enough to read the outcome
 
-Shot = tuple[np.ndarray, float]  # a frame, and the mean utility of the slots so far
+
+class Shot(NamedTuple):
+    """One slot of one agent."""
+
+    pixels: np.ndarray | None  # None where the slot is not shown
+    mean_utility: float  # of the slots so far
+    utility: float
+    goodput: np.ndarray  # each user's, expected and per subchannel
 
 
 def write_gif(
@@ -42,65 +51,88 @@ def write_gif(
     seed: int,
     trust_zip: bool,
     progress: Callable[[float], None] | None,
+    every: int = 1,
+    rival: str | None = None,
 ) -> None:
-    """Write a frame for each of the first `slots` slots that `evaluate` scores. A .png gets only the last of them."""
+    """Play the first `slots` slots that `evaluate` scores, and draw one in `every`. A .png gets only the last."""
     checks.integer("slots", slots, 1, MAX_SLOTS)
     checks.integer("seed", seed, 0, MAX_SEED)
+    checks.integer("every", every, 1, MAX_SLOTS)
     if path.suffix.lower() not in (".gif", ".png") or path.is_dir():
         raise ValueError(f"the output must be a file whose name ends in .gif or .png, got {printable(str(path))}")
-    keywords = keywords | {"render_mode": "rgb_array"}
+    keywords, shown = keywords | {"render_mode": "rgb_array"}, [*range(every - 1, slots - 1, every), slots - 1]
     with scoring_env(env_id, keywords) as left, scoring_env(env_id, keywords) as right:
-        rival = standard_agents(right)[0]
-        role = "strongest baseline" if rival in scoring_of(simulation_of(right)).baselines else "oracle"
-        names = _shortened(printable(agent)), f"{role}: {rival}"
+        role = ""
+        if rival is None:
+            rival = standard_agents(right)[0]
+            role = "strongest baseline: " if rival in scoring_of(simulation_of(right)).baselines else "oracle: "
+        title = f"{env_id}, on the same channels. {summary_of(type(simulation_of(left).task))}"
         films = [
-            film(make_agent(name, env, seed=seed, trust_zip=trust_zip), env, slots, seed)
+            film(make_agent(name, env, seed=seed, trust_zip=trust_zip), env, slots, seed, shown)
             for name, env in ((agent, left), (rival, right))
         ]
         path.parent.mkdir(parents=True, exist_ok=True)
-        pictures = []
-        for shots in zip(*films, strict=True):
-            pictures.append(_side_by_side(names, shots))
+        pictures, played = [], []
+        for slot, shots in enumerate(zip(*films, strict=True)):
+            if slot in shown:
+                pictures.append(_side_by_side(title, (agent, role + rival), shots, has_history=slots > 1))
+            played.append([shot._replace(pixels=None) for shot in shots])
             if progress:
-                progress(len(pictures) / (slots + 1))
+                progress(len(played) / (slots + 1))
+    if slots > 1:
+        _add_histories(pictures, played, shown)
     content = io.BytesIO()
     if path.suffix.lower() == ".png":
         pictures[-1].save(content, "PNG", optimize=True)
     else:
-        pictures[0].save(content, "GIF", save_all=True, append_images=pictures[1:], duration=1000 / RENDER_FPS, loop=0)
+        durations = [*[1000 / RENDER_FPS] * (len(pictures) - 1), _LAST_FRAME_MS]
+        pictures[0].save(content, "GIF", save_all=True, append_images=pictures[1:], duration=durations, loop=0)
     write_atomically(path, content.getvalue())
     if progress:
         progress(1.0)
 
 
-def film(agent: Predictor, env: gym.Env, slots: int, seed: int) -> Iterator[Shot]:
+def film(agent: Predictor, env: gym.Env, slots: int, seed: int, shown: Container[int]) -> Iterator[Shot]:
     """Play evaluation episodes for `slots` slots in all, and yield a shot after each."""
-    return itertools.islice(_shots(agent, env, episode_lengths(env, slots), seed), slots)
+    return itertools.islice(_shots(agent, env, episode_lengths(env, slots), seed, shown), slots)
 
 
-def _shots(agent: Predictor, env: gym.Env, lengths: np.ndarray, seed: int) -> Iterator[Shot]:
+def _shots(agent: Predictor, env: gym.Env, lengths: np.ndarray, seed: int, shown: Container[int]) -> Iterator[Shot]:
     simulation = simulation_of(env)
     total, count = 0.0, 0
     for episode_seed, length in zip(env_seeds(Purpose.EVALUATION, seed, len(lengths)), lengths, strict=True):
         for _ in env_rollout(agent, env, simulation, begin_episode(env, simulation, episode_seed, length), length):
-            total, count = total + simulation.last_played.expected.item(), count + 1
-            yield np.asarray(env.render()), total / count
+            played, pixels = simulation.last_played, np.asarray(env.render()) if count in shown else None
+            total, count = total + played.expected.item(), count + 1
+            goodput = simulation.link.goodput(played.slots, played.parts)[0] / simulation.layout.n_subchannels
+            yield Shot(pixels, total / count, played.expected.item(), goodput)
 
 
-def _shortened(name: str) -> str:
-    """As much of the name's end as fits, since that is where paths differ."""
-    shown = name[-_LONGEST_NAME:]
-    while font(_NAME_SIZE).getlength(shown) > BELIEF_BOX.width:
-        shown = shown[1:]
-    return name if shown == name else "…" + shown
+def _side_by_side(title: str, names: tuple[str, str], shots: tuple[Shot, ...], has_history: bool) -> Image.Image:
+    """With room at the foot for the histories, whose scales are not known until the last slot."""
+    frames = [Image.fromarray(np.asarray(shot.pixels)) for shot in shots]
+    canvas = Canvas(2 * WIDTH, CAPTION_HEIGHT + max(one.height for one in frames) + history.HEIGHT * has_history)
+    margin = BELIEF_BOX.left
+    canvas.write(margin, 11, shortened(printable(title), _TITLE_SIZE, 2 * (WIDTH - margin)), size=_TITLE_SIZE)
+    for left, name, shot, frame in zip((0, WIDTH), names, shots, frames, strict=True):
+        name = shortened(printable(name), _NAME_SIZE, BELIEF_BOX.width, keep_end=True)  # where paths differ
+        canvas.write(left + margin, 35, name, size=_NAME_SIZE)
+        canvas.write(left + margin, 66, f"mean utility so far {shot.mean_utility:.5g}", size=14)
+        canvas.image.paste(frame, (left, CAPTION_HEIGHT))
+    return _in_palette(canvas.image)
 
 
-def _side_by_side(names: tuple[str, str], shots: tuple[Shot, ...]) -> Image.Image:
-    canvas = Canvas(2 * WIDTH, CAPTION_HEIGHT + max(len(pixels) for pixels, _ in shots))
-    for left, name, (pixels, utility) in zip((0, WIDTH), names, shots, strict=True):
-        canvas.write(left + BELIEF_BOX.left, 16, name, size=_NAME_SIZE)
-        canvas.write(left + BELIEF_BOX.left, 40, f"mean utility so far {utility:.5g}", size=14)
-        canvas.image.paste(Image.fromarray(pixels), (left, CAPTION_HEIGHT))
+def _add_histories(pictures: list[Image.Image], played: list[list[Shot]], shown: list[int]) -> None:
+    ours, theirs = (
+        history.History(np.array([shot.utility for shot in side]), np.array([shot.goodput for shot in side]))
+        for side in zip(*played, strict=True)
+    )
+    for picture, slot in zip(pictures, shown, strict=True):
+        for left, sides in ((0, (ours, theirs)), (WIDTH, (theirs, ours))):
+            picture.paste(_in_palette(history.strip(*sides, slot)), (left, picture.height - history.HEIGHT))
+
+
+def _in_palette(image: Image.Image) -> Image.Image:
     palette = Image.new("P", (1, 1))  # one for all frames, so that no colour flickers
     palette.putpalette(PALETTE)
-    return canvas.image.quantize(palette=palette, dither=Image.Dither.NONE)
+    return image.quantize(palette=palette, dither=Image.Dither.NONE)

@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from PIL import Image
 
 from ofdma_agents.storage.runs import write_atomically
 
@@ -12,7 +13,9 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E0
 
 
 def save_figure(figure: Figure, path: Path) -> Path:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=90)
+    """With a palette, which makes the file a third of the size."""
+    full, image = io.BytesIO(), io.BytesIO()
+    figure.savefig(full, format="png", dpi=90, pil_kwargs={"compress_level": 0})
+    Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(image, "PNG")
     write_atomically(path, image.getvalue())
     return path

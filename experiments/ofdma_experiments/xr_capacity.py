@@ -19,7 +19,7 @@ from ofdma_experiments import plots
 from ofdma_experiments.tables import markdown_table
 
 ENV_ID = "OFDMA-SRA-5G-XR-v0"
-AGENTS = ("kalman", "edf", "m-lwdf", "proportional-fair", "round-robin")
+AGENTS = ("kalman", "loaded-edf", "edf", "m-lwdf", "proportional-fair", "round-robin")
 USERS = (1, 2, 4, 6, 8)
 _COLOURS = (plots.BLUE, plots.ORANGE, plots.GREEN, plots.RED, plots.PURPLE, plots.SKY)
 
@@ -46,8 +46,8 @@ def plot(agents: Sequence[str], users: Sequence[int], shares: np.ndarray) -> Fig
             users, own[:, 0], color=colour, marker="os^vD<"[index % 6], label=printable(name).replace("$", r"\$")
         )
         panel.fill_between(users, own[:, 1], own[:, 2], color=colour, alpha=0.1, linewidth=0)
-    panel.set(xlabel="users in the cell", ylabel="satisfied users", ylim=(0, 1), xticks=users)
-    panel.set_title(f"{ENV_ID}, with 95% intervals")
+    panel.set(xlabel="users in the cell", ylabel="users with 99% of their frames on time", ylim=(0, 1), xticks=users)
+    panel.set_title(f"XR capacity on {ENV_ID}, with 95% intervals")
     panel.yaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(loc="outside right center", frameon=False)
     return figure

@@ -11,10 +11,10 @@ from PIL import Image, ImageDraw, ImageFont
 
 Colour = tuple[int, int, int]
 
-INK, PAPER, IDLE = (0, 0, 0), (255, 255, 255), (204, 204, 204)
+INK, PAPER, IDLE, GREY = (0, 0, 0), (255, 255, 255), (204, 204, 204), (153, 153, 153)
 BLUE, ORANGE = (0, 114, 178), (230, 159, 0)  # of Okabe and Ito's set, which colour-blind readers can tell apart
 SHADES = matplotlib.colormaps["viridis"](np.linspace(0, 1, 64), bytes=True)[:, :3]
-_GREYS = np.repeat(np.arange(0, 256, 17), 3)  # INK, PAPER, IDLE and the edges of letters
+_GREYS = np.repeat(np.arange(0, 256, 17), 3)  # INK, PAPER, IDLE, GREY and the edges of letters
 PALETTE = [*_GREYS.tolist(), *BLUE, *ORANGE, *SHADES.ravel().tolist()]
 
 _TICK = 3  # pixels
@@ -46,6 +46,16 @@ class Box(NamedTuple):
 def font(size: int) -> ImageFont.FreeTypeFont:
     path = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
     return ImageFont.truetype(str(path), size, layout_engine=ImageFont.Layout.BASIC)
+
+
+def shortened(text: str, size: int, width: float, keep_end: bool = False) -> str:
+    """As much of `text` as fits in `width` pixels, with an ellipsis in place of the rest."""
+    count = min(len(text), int(width) // 2)  # no letter is narrower
+    while True:
+        shown = text if count == len(text) else "…" + text[len(text) - count :] if keep_end else text[:count] + "…"
+        if count == 0 or font(size).getlength(shown) <= width:
+            return shown
+        count -= 1
 
 
 @functools.lru_cache(maxsize=256)

@@ -74,7 +74,9 @@ def _draw_legend(canvas: Canvas, sharing: bool) -> None:
         canvas.fill(Box(x + 12, y - 5, 8, 10), _PART_COLOURS[part])
         x = canvas.write(x + 24, y, name, size=11) + 14
     canvas.fill(Box(x, y - 5, 8, 10), IDLE)
-    canvas.write(x + 12, y, "idle", size=11)
+    x = canvas.write(x + 12, y, "idle", size=11)
+    if not sharing:  # the gauges need the rest of the line
+        canvas.write(x + 14, y, "0 dB is an even split of power", size=11)
 
 
 def _draw_axes(canvas: Canvas, frame: Frame) -> None:
@@ -87,7 +89,7 @@ def _draw_axes(canvas: Canvas, frame: Frame) -> None:
     canvas.y_axis(BELIEF_BOX, index_ticks(n_users, 8), "user")
     canvas.y_axis(_COLOUR_BAR, snr_ticks, "expected SNR at even power (dB)", on_left=False)
     canvas.y_axis(MCS_BOX, mcs_ticks, "MCS")
-    canvas.y_axis(POWER_BOX, power_ticks, "power ÷ even (dB)")
+    canvas.y_axis(POWER_BOX, power_ticks, "power (dB)")
     canvas.x_axis(POWER_BOX, index_ticks(n_subchannels, 10), "subchannel" + grouped)
 
 

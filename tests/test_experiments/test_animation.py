@@ -4,11 +4,13 @@ from PIL import Image, ImageSequence
 
 from ofdma_agents import evaluate, make_agent
 from ofdma_agents.base.envs import scoring_env
+from ofdma_experiments import history
 from ofdma_experiments.animation import CAPTION_HEIGHT, film, write_gif
-from ofdma_gym.rendering.canvas import Canvas
+from ofdma_gym.rendering.canvas import BLUE, GREY, Canvas
 from ofdma_gym.rendering.image import HEIGHT, WIDTH
 
 SMALL = "OFDMA-SRA-Small-v0"
+FOUR = {"n_users": 4, "cell_radius_m": None}
 
 
 def frames(path, agent="equal-power", env_id=SMALL, keywords=None, **options):
@@ -34,7 +36,7 @@ def written(monkeypatch):
 def test_a_gif_has_a_frame_a_slot_and_a_png_has_the_last(tmp_path):
     fractions = []
     gif = frames(tmp_path / "new" / "a.gif", slots=3, progress=fractions.append)
-    assert gif.shape == (3, CAPTION_HEIGHT + HEIGHT, 2 * WIDTH, 3)
+    assert gif.shape == (3, CAPTION_HEIGHT + HEIGHT + history.HEIGHT, 2 * WIDTH, 3)
     assert (frames(tmp_path / "a.png", slots=3) == gif[-1]).all()
     assert fractions == sorted(fractions) and fractions[-1] == 1
     assert [path.name for path in (tmp_path / "new").iterdir()] == ["a.gif"]
@@ -66,8 +68,27 @@ def test_each_side_shows_its_score_on_the_test_span(tmp_path, written):
 
 def test_the_running_utility_carries_across_episodes():
     env = scoring_env("OFDMA-SRA-Budget-v0", {"horizon": 3, "render_mode": "rgb_array"})
-    *_, (_, utility) = film(make_agent("dsra", env), env, 9, 1)
-    assert utility == pytest.approx(evaluate(env, "dsra", slots=9, seed=1).agents["dsra"].utility)
+    *_, last = film(make_agent("dsra", env), env, 9, 1, shown=())
+    assert last.mean_utility == pytest.approx(evaluate(env, "dsra", slots=9, seed=1).agents["dsra"].utility)
+
+
+def test_every_keeps_some_of_the_same_frames_and_the_last(tmp_path):
+    whole, some = (frames(tmp_path / "a.gif", slots=5, every=every) for every in (1, 2))
+    assert (some == whole[[1, 3, 4]]).all()
+
+
+def test_the_bars_are_each_users_goodput_beside_the_rivals(tmp_path, written):
+    keywords = {"path_gains_db": [0, 3, -40, -3], "horizon": 6}
+    picture = frames(tmp_path / "a.png", "dsra", "OFDMA-SRA-Fair-v0", keywords | FOUR, slots=6, rival="round-robin")[0]
+    assert any(text.startswith("OFDMA-SRA-Fair-v0") for text in written) and "round-robin" in written
+    box = history.USERS_BOX._replace(top=len(picture) - history.HEIGHT + history.USERS_BOX.top)
+    own, other = (
+        np.array([(picture[box.top : box.bottom, box.x((k + at) / 4)] == colour).all(axis=1).sum() for k in range(4)])
+        for at, colour in ((0.4, BLUE), (0.8, GREY))
+    )
+    scores = evaluate("OFDMA-SRA-Fair-v0", ["dsra", "round-robin"], slots=6, **keywords, **FOUR).agents.values()
+    ours, theirs = (score.expected_goodput for score in scores)
+    assert own[2] == 0 < own[1] and own.sum() / other.sum() == pytest.approx(ours / theirs, rel=0.05)
 
 
 def test_a_name_stays_one_line_of_text_on_its_own_side(tmp_path, written, monkeypatch):
@@ -84,6 +105,8 @@ def test_a_name_stays_one_line_of_text_on_its_own_side(tmp_path, written, monkey
         ("a.mp4", {}, "ends in .gif or .png"),
         ("a.gif", {"slots": 0}, "slots must be"),
         ("a.gif", {"slots": 10**6}, "slots must be"),
+        ("a.gif", {"every": 0}, "every must be"),
+        ("a.gif", {"rival": "equal"}, "unknown agent"),
         ("a.gif", {"seed": -1}, "seed must be"),
         ("a.gif", {"agent": "equal"}, "unknown agent"),
         ("a.gif", {"agent": "model.zip"}, "trust"),

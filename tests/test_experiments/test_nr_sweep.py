@@ -42,3 +42,8 @@ def test_the_sweep_would_find_an_oracle_that_is_a_little_off(cli, monkeypatch, f
     monkeypatch.setattr(oracle, "solve", wrong)
     status, out, _ = cli("check-solvers", "--link", "nr", "--slots", 5)
     assert status == 1 and f"not so that NR: {claim}" in out and "of --link nr" in out
+
+
+@pytest.mark.parametrize("number", [724, 2767])
+def test_slots_on_the_steep_foot_of_an_error_curve(number):
+    assert all(blocks.verdicts(*blocks.draw_slot(number)).values())

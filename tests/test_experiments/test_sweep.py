@@ -1,6 +1,7 @@
 import csv
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -92,3 +93,28 @@ def test_the_csv_keeps_numbers_and_the_swept_values_and_spells_out_its_header(cl
     rows = rows_of("sweep.csv")
     assert [row["swept_utility"] for row in rows] == ["goodput", "logarithmic"]
     assert float(rows[0]["utility"]) == pytest.approx(float(rows[0]["expected_goodput"]))
+
+
+def test_redraw_gives_the_same_plot_and_refuses_another_sweeps_table(cli):
+    words = ["sweep", SMALL, "--over", "snr_db=10,-0.5"]
+    assert cli(*words, "--agent", "dsra", "--slots", 200)[0] == 0
+    first = np.asarray(Image.open("sweep.png").convert("RGB"))
+    Path("sweep.png").unlink()
+    assert cli(*words, "--redraw")[0] == 0
+    assert (np.asarray(Image.open("sweep.png").convert("RGB")) == first).mean() > 0.99
+    for other, cause in (
+        (["sweep", SMALL, "--over", "snr_db=10,0"], "does not hold"),
+        (["sweep", "--over", "snr_db=10,-0.5"], "not of OFDMA-SRA-v0"),
+        ([*words, "--agent", "csra"], "unknown agent"),
+        ([*words, "--figure", "on_time"], "unknown figure"),
+        ([*words, "--seed", 1], "scores nothing"),
+    ):
+        assert cause in cli(*other, "--redraw")[2]
+
+
+def test_no_band_of_a_share_passes_its_limits(cli, figures):
+    Path("sweep.csv").write_text("snr_db,agent,on_time,on_time_low,on_time_high\n0,a,0.1,-0.1,0.3\n5,a,0.9,0.6,1.2\n")
+    assert cli("sweep", "--over", "snr_db=0,5", "--figure", "on_time", "--redraw")[0] == 0
+    (panel,) = figures[0].axes
+    assert set(panel.collections[0].get_paths()[0].vertices[:, 1]) == {0, 0.3, 0.6, 1}
+    assert panel.get_xlabel() == "SNR (dB)" and "cut at" in figures[0].get_supxlabel()

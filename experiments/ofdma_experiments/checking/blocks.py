@@ -14,6 +14,8 @@ _SLOTS_A_CARRIER = 50  # the oracle's tables for a carrier cost more than a slot
 _ID_CARRIER_EVERY = 25  # of the carriers. Its 13 groups have 1.6 million pairs of disjoint sets.
 _MOST_GROUPS = 8  # of the other carriers
 _MOST_EVALUATIONS = 2**15  # sets × users × draws, at each MCS
+# The oracle rounds an effective SINR up to a step of its tables. Where a block mostly fails, that adds over 1%.
+_STEP_DB = 0.02
 _ROUNDING = 1e-9  # between two ways to work out one block's chance
 
 
@@ -65,9 +67,15 @@ def verdicts(slot: BlockSlot, generator: np.random.Generator) -> dict[str, bool]
     assert solved.bound is not None
     best, bound = optimum(slot), solved.bound[0]
     rounding = _ROUNDING * (best + weights.max())
+
+    def is_close_to(value: float) -> bool:
+        return bound <= 1.01 * value + 2 * weights.max()  # 2 bits, for the slots in which next to nothing is earned
+
     return {
         "NR: enumeration never beats the bound": best <= bound,
-        "NR: the bound is within 1% and 2 bits of it": bound <= 1.01 * best + 2 * weights.max(),
+        "NR: the bound is within 1% and 0.02 dB of it": (
+            is_close_to(best) or is_close_to(optimum(slot._replace(sinr=sinr * 10 ** (_STEP_DB / 10))))
+        ),
         "NR: no allocation beats enumeration": max(solved.value[0], searched.value[0]) <= best + rounding,
         "NR: every value is the allocation's": all(
             abs(one.value[0] - _worth(slot, one.user[0], one.mcs[0])) <= rounding for one in (solved, searched)

@@ -60,7 +60,11 @@ def render(
     env_id: options.EnvId = DEFAULT_ID,
     agent: Annotated[str, typer.Option(metavar="AGENT", help=options.AGENT_HELP)] = "equal-power",
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .gif, or a .png of the last frame.")] = Path("ofdma.gif"),
-    slots: Annotated[int, typer.Option(help="Frames.")] = 30,
+    slots: Annotated[int, typer.Option(help="Slots to play.")] = 30,
+    every: Annotated[int, typer.Option(help="Draw one slot in so many, and the last.")] = 1,
+    rival: Annotated[
+        str | None, typer.Option(metavar="AGENT", help="The other side. [default: the oracle or strongest baseline]")
+    ] = None,
     seed: Seed = 0,
     sets: options.Sets = None,
     config: options.Config = None,
@@ -75,7 +79,18 @@ def render(
 
     keywords = options.env_keywords(env_id, config, sets, trace)
     with progress_bar("drawing") as progress:
-        write_gif(env_id, keywords, agent, out, slots=slots, seed=seed, trust_zip=trust_zip, progress=progress)
+        write_gif(
+            env_id,
+            keywords,
+            agent,
+            out,
+            slots=slots,
+            seed=seed,
+            trust_zip=trust_zip,
+            progress=progress,
+            every=every,
+            rival=rival,
+        )
     say(f"Wrote {out}")
 
 

@@ -42,12 +42,13 @@ def sweep(
     trace: options.TraceFile = None,
     threads: options.Threads = 1,
     trust_zip: options.TrustZip = False,
+    redraw: Annotated[bool, typer.Option("--redraw", help="Plot the .csv beside --out, and score nothing.")] = False,
 ) -> None:
     """Score agents at each value of a keyword, and plot the scores.
 
     Example: ofdma-gym sweep OFDMA-SRA-Small-v0 --over snr_db=0,10,20 --agent dsra --agent fp-rus --slots 200
     """
-    from ofdma_experiments.sweeps import Sweep, write_sweep
+    from ofdma_experiments.sweeps import Sweep, redraw_sweep, write_sweep
 
     keyword, values = swept_values(over)
     if keyword in options.pairs("--set", sets):
@@ -56,6 +57,12 @@ def sweep(
         options.env_keywords(env_id, config, [*(sets or ()), f"{keyword}={json.dumps(one)}"], trace) for one in values
     ]
     plan = Sweep(env_id, keyword, values, points, agent or None, figure or [], log)
+    if redraw:
+        if slots or seed or sets or config or trace:
+            raise ValueError("--redraw scores nothing, so it takes no --slots, --seed, --set, --config or --trace")
+        redraw_sweep(plan, out)
+        say(f"Wrote {out}")
+        return
     with options.output_to_stderr(), options.progress_bar("sweeping") as progress:
         write_sweep(plan, out, progress, slots=slots, seed=seed, threads=threads, trust_zip=trust_zip)
     say(f"Wrote {out} and {out.with_suffix('.csv')}")

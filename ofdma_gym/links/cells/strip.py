@@ -68,5 +68,6 @@ def _draw_map(canvas: "Canvas", box: "Box", n_cells: int, users: np.ndarray) -> 
     for cell, centre in enumerate(centres):
         canvas.pen.polygon([pixel(centre + corner) for corner in corners], outline=INK)
         canvas.write(*pixel(centre), str(cell), align=0.5, size=11)
-    for x, y in map(pixel, users):
+    canvas.write(box.left - 20, box.top + 8, "user", size=11)
+    for x, y in [(box.left - 28, box.top + 8), *map(pixel, users)]:
         canvas.pen.ellipse((x - 3, y - 3, x + 3, y + 3), ORANGE, INK)

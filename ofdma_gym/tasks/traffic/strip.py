@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-HEIGHT = 160  # pixels, a multiple of 16
+HEIGHT = 224  # pixels, a multiple of 16
 MOST_USERS = 64  # that are shown
 _MOST_NAMES = 8  # with more users, there is no room for their classes' names
 _LOWEST_DECADE, _N_DECADES = -1, 5  # the backlog's scale, in units of a subchannel's slot at one bit a channel use
@@ -35,30 +35,37 @@ def as_lines(shown: Shown) -> list[str]:
 
 
 def as_pixels(shown: Shown, width: int) -> np.ndarray:
-    """A bar for each queue, on a log scale. Its urgent share is orange, and under it is the share that was dropped."""
-    from ofdma_gym.rendering.canvas import BLUE, IDLE, INK, ORANGE, Box, Canvas, index_ticks
+    """A bar for each queue, on a log scale, whose urgent share is orange. Under it is the share that was dropped."""
+    from ofdma_gym.rendering.canvas import BLUE, INK, ORANGE, Box, Canvas, index_ticks, shortened
 
     canvas, count = Canvas(width, HEIGHT), len(shown.names)
-    bars, losses = Box(60, 24, 512, 84), Box(60, 114, 512, 8)
+    bars, losses = Box(60, 24, 512, 78), Box(60, 116, 512, 60)
     lowest = np.floor(np.log10(shown.unit_bits)) + _LOWEST_DECADE
     heights = np.clip((np.log10(np.maximum(shown.queued, 1e-300)) - lowest) / _N_DECADES, 0.03, 1) * (shown.queued > 0)
     urgent_heights = heights * shown.urgent / np.maximum(shown.queued, 1e-300)
     lost = shown.dropped / np.maximum(shown.dropped + shown.delivered, 1e-300)
-    for user in range(count):
-        left, right = bars.x((user + 0.1) / count), bars.x((user + 0.9) / count)
-        for height, colour in ((heights[user], BLUE), (urgent_heights[user], ORANGE)):
-            canvas.fill(Box(left, bars.y(height), right - left, bars.bottom - bars.y(height)), colour)
-        canvas.fill(losses._replace(left=left, width=right - left), IDLE)
-        canvas.fill(losses._replace(left=left, width=round(lost[user] * (right - left))), INK)
+    for user, name in enumerate(shown.names):
+        left, middle, right = (bars.x((user + across) / count) for across in (0.1, 0.5, 0.9))
+        for box, height, colour in ((bars, heights, BLUE), (bars, urgent_heights, ORANGE), (losses, lost, INK)):
+            top = box.y(height[user])
+            canvas.fill(Box(left, top, right - left, box.bottom - top), colour)
+        if count <= _MOST_NAMES:
+            canvas.write(middle, losses.bottom + 25, shortened(name, 10, bars.width / count - 4), align=0.5, size=10)
+            canvas.write(middle, losses.y(lost[user]) - 7, f"{lost[user]:.0%}", align=0.5, size=11)
 
-    decades = tuple((i / _N_DECADES, f"{10 ** (lowest + i - 3):g}") for i in range(_N_DECADES + 1))
-    canvas.y_axis(bars, decades, "queue (kbit)")
-    ticks = index_ticks(count, 10)
-    if count <= _MOST_NAMES:
-        ticks = tuple(((user + 0.5) / count, f"{user} {name[:7]}") for user, name in enumerate(shown.names))
-    canvas.x_axis(losses, ticks, "user" + (f" (the first {count} of {shown.n_users})" if count < shown.n_users else ""))
+    decades = tuple((i / _N_DECADES, _in_thousands(int(lowest) + i)) for i in range(_N_DECADES + 1))
+    canvas.y_axis(bars, decades, "queue (bits)")
+    canvas.y_axis(losses, ((0, "0"), (0.5, "50"), (1, "100")), "dropped (%)")
+    canvas.x_axis(losses, index_ticks(count, 10), "")
+    label = "user" + (f" (the first {count} of {shown.n_users})" if count < shown.n_users else "")
+    canvas.write(losses.x(0.5), losses.bottom + 39, label, align=0.5)
     x = bars.left
-    for colour, label in ((BLUE, "queued"), (ORANGE, "share near its deadline"), (INK, "share dropped so far")):
+    for colour, label in ((BLUE, "queued"), (ORANGE, "share near its deadline"), (INK, "share of bits dropped so far")):
         canvas.fill(Box(x, 6, 8, 10), colour)
         x = canvas.write(x + 12, 11, label, size=11) + 14
     return np.array(canvas.image)
+
+
+def _in_thousands(decade: int) -> str:
+    """10 to that power, in at most four characters."""
+    return f"{10 ** (decade % 3)}{' kMGT'[decade // 3]}".strip() if 0 <= decade < 15 else f"1e{decade}"
