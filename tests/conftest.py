@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,9 @@ from hypothesis import settings
 
 # The tests run in several processes, whose libraries would otherwise each start a thread for every core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# With torch and numba loaded there are many objects, which the default thresholds would sweep again and again.
+gc.set_threshold(30_000, 10, 10)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -1,3 +1,4 @@
+import itertools
 import json
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import typer
 
 from ofdma_agents import evaluate
 from ofdma_experiments.cli.app import app
+from ofdma_experiments.speed import comparisons, footprint, tasks, timing
 
 SMALL = "OFDMA-SRA-Small-v0"
 
@@ -111,7 +113,14 @@ def test_without_torch_scoring_works_and_training_says_what_to_install():
     assert result.stderr.count('pip install ".[train]"') == 2
 
 
-def test_speed_measures_every_row(cli):
+def test_speed_measures_every_row(cli, monkeypatch):
+    briefly = {  # no time is judged here, so all is timed once, on little work
+        "steps": lambda env, count: timing.steps(env, min(count, 12)),
+        "calls": lambda function, inputs, *average: timing.calls(function, inputs[:2], *average),
+        "side_by_side": lambda rounds, *timed: np.array([[one()] for one in timed]),
+    }
+    for module, name in itertools.product((comparisons, footprint, tasks), briefly):
+        monkeypatch.setattr(module, name, briefly[name], raising=False)
     rows = json.loads(cli("speed", "--quick", "--json")[1])
     assert len(rows) == 23 and all({"what", "measured", "comparison", "target", "met"} == set(row) for row in rows)
     assert float(next(row for row in rows if row["what"] == "their optima")["measured"].split()[0]) <= 1e-5

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import torch
 
-from commands import start, wait_until
+from commands import Forked, start, wait_until
 from ofdma_agents import evaluate, make_agent
 from ofdma_agents.sb3.storage.building import build
 from ofdma_agents.storage.runs import read_tensors
@@ -26,15 +26,15 @@ def contents(folder):
 
 @pytest.mark.parametrize("algorithm", ["ppo", "a2c"])
 def test_the_shared_policy_learns(cli, algorithm):
-    assert cli("train", SMALL, "--algo", algorithm, "--steps", 200_000, "--out", "run")[0] == 0
+    assert cli("train", SMALL, "--algo", algorithm, "--steps", 60_000, "--out", "run")[0] == 0
     regrets = read_curve(Path("run"))["regret"]
     assert regrets[-1] < regrets[0] / 20
     assert evaluate(SMALL, "run", slots=500).agents["run"].gap_closed > 0.5
 
 
 def test_quickstart(cli):
-    for folder in ("runs/quickstart", "runs/quickstart-2"):
-        status, out, error = cli("quickstart", "--steps", 64, "--slots", 10)
+    for folder, steps in (("runs/quickstart", 16), ("runs/quickstart-2", 1)):
+        status, out, error = cli("quickstart", "--steps", steps, "--slots", 10)
         assert status == 0
         assert all(word in out for word in ("trained policy", "exact-dsra", "regret", folder))
         assert "training 100%" in error
@@ -111,7 +111,7 @@ def test_no_run_is_overwritten_unasked(cli):
     ("how", "policy", "steps"), [(signal.SIGKILL, "shared", 40_000), (signal.SIGINT, "priced", 600)]
 )
 def test_a_stopped_run_resumes(cli, how, policy, steps):
-    process = start("train", SMALL, "--policy", policy, "--steps", steps, "--out", "run")
+    process = Forked("train", SMALL, "--policy", policy, "--steps", steps, "--out", "run")
     wait_until(lambda: Path("run/progress.csv").exists() and len(read_curve(Path("run"))["steps"]) > 3, process)
     process.send_signal(how)
     error = process.communicate()[1]
@@ -147,7 +147,7 @@ def test_a_damaged_run_is_named(cli, name, damage, cause):
 
 def test_a_live_run_keeps_its_folder(cli):
     words = "train", SMALL, "--policy", "shared", "--steps", 10**8
-    processes = [start(*words), start(*words)]
+    processes = [Forked(*words), Forked(*words)]
     try:
         wait_until(lambda: len(list(Path("runs").glob("*/progress.csv"))) == 2, processes[0])
         folder = next(Path("runs").iterdir())
