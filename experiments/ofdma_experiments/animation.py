@@ -21,7 +21,7 @@ from ofdma_agents.storage.runs import write_atomically
 from ofdma_agents.tasks.catalogue import scoring_of
 from ofdma_experiments import history
 from ofdma_gym import checks
-from ofdma_gym.assembly.catalogue import summary_of
+from ofdma_gym.assembly.catalogue import PRESETS
 from ofdma_gym.envs.viewer import RENDER_FPS
 from ofdma_gym.rendering.canvas import PALETTE, Canvas, shortened
 from ofdma_gym.rendering.image import BELIEF_BOX, WIDTH
@@ -60,13 +60,13 @@ def write_gif(
     checks.integer("every", every, 1, MAX_SLOTS)
     if path.suffix.lower() not in (".gif", ".png") or path.is_dir():
         raise ValueError(f"the output must be a file whose name ends in .gif or .png, got {printable(str(path))}")
+    title = _title(env_id, keywords)
     keywords, shown = keywords | {"render_mode": "rgb_array"}, [*range(every - 1, slots - 1, every), slots - 1]
     with scoring_env(env_id, keywords) as left, scoring_env(env_id, keywords) as right:
         role = ""
         if rival is None:
             rival = standard_agents(right)[0]
             role = "strongest baseline: " if rival in scoring_of(simulation_of(right)).baselines else "oracle: "
-        title = f"{env_id}, on the same channels. {summary_of(type(simulation_of(left).task))}"
         films = [
             film(make_agent(name, env, seed=seed, trust_zip=trust_zip), env, slots, seed, shown)
             for name, env in ((agent, left), (rival, right))
@@ -90,6 +90,14 @@ def write_gif(
     write_atomically(path, content.getvalue())
     if progress:
         progress(1.0)
+
+
+def _title(env_id: str, keywords: dict[str, Any]) -> str:
+    """An ID's own description may not hold under other keywords, so those are given in its place."""
+    about = ", ".join(f"{name}={value}" for name, value in keywords.items())
+    if not about and env_id in PRESETS:
+        about = PRESETS[env_id].about
+    return f"Two agents on the same channels of {env_id}" + (f": {about}" if about else "")
 
 
 def film(agent: Predictor, env: gym.Env, slots: int, seed: int, shown: Container[int]) -> Iterator[Shot]:

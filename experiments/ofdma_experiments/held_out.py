@@ -99,7 +99,7 @@ def held_out_settings(traces: Sequence[Path], draw: int, count: int) -> dict[str
     """Keywords by name. Each trace is a setting at the default SNR, and another at a low one."""
     if len({trace.name for trace in traces}) < len(traces):
         raise ValueError("each --trace needs a file name of its own, which labels its rows")
-    settings = {}
+    settings: dict[str, Keywords] = {}
     for trace in traces:  # first, so that a bad file is refused before any work
         settings[trace.name] = {"trace": str(trace)}
         settings[f"{trace.name}, SNR −5 dB"] = {"trace": str(trace), "snr_db": -5, "pilot_snr_db": 0}

@@ -42,20 +42,19 @@ def strip(own: History, other: History, slot: int) -> Image.Image:
     """Up to and with `slot`. The scales cover both agents in all slots, so they never move."""
     canvas = Canvas(WIDTH, HEIGHT)
     totals = np.cumsum([own.goodput, other.goodput], axis=1)
-    _draw_users(canvas, totals[:, slot], Scale.around(1.15 * totals))
+    _draw_users(canvas, totals[0, slot], Scale.around(1.15 * totals))
     _draw_slots(canvas, np.array([own.utility, other.utility]), slot)
     return canvas.image
 
 
 def _draw_users(canvas: Canvas, goodputs: np.ndarray, scale: Scale) -> None:
-    box, count = USERS_BOX, goodputs.shape[1]
-    for user, (own, other) in enumerate(goodputs.T):
-        for value, start, end, colour in ((other, 0.65, 0.9, GREY), (own, 0.1, 0.65, BLUE)):
-            left, top = box.x((user + start) / count), box.y(scale.fraction(value))
-            canvas.fill(Box(left, top, max(box.x((user + end) / count) - left, 1), box.bottom - top), colour)
+    box, count = USERS_BOX, len(goodputs)
+    for user, goodput in enumerate(goodputs):
+        left, middle, right = (box.x((user + across) / count) for across in (0.1, 0.5, 0.9))
+        top = box.y(scale.fraction(goodput))
+        canvas.fill(Box(left, top, max(right - left, 1), box.bottom - top), BLUE)
         if count <= _MOST_NUMBERED:
-            number, top = f"{own:.{int(own < 100)}f}", box.y(scale.fraction(max(own, other)))
-            canvas.write(box.x((user + 0.42) / count), top - 7, number, align=0.5, size=10)
+            canvas.write(middle, top - 7, f"{goodput:.{int(goodput < 100)}f}", align=0.5, size=10)
     canvas.write(box.left, box.top - 12, "each user's goodput, summed over slots")
     canvas.y_axis(box, scale.ticks(), "bits a channel use")
     canvas.x_axis(box, index_ticks(count, 8), "user")

@@ -6,7 +6,7 @@ from ofdma_agents import evaluate, make_agent
 from ofdma_agents.base.envs import scoring_env
 from ofdma_experiments import history
 from ofdma_experiments.animation import CAPTION_HEIGHT, film, write_gif
-from ofdma_gym.rendering.canvas import BLUE, GREY, Canvas
+from ofdma_gym.rendering.canvas import BLUE, Canvas
 from ofdma_gym.rendering.image import HEIGHT, WIDTH
 
 SMALL = "OFDMA-SRA-Small-v0"
@@ -77,15 +77,13 @@ def test_every_keeps_some_of_the_same_frames_and_the_last(tmp_path):
     assert (some == whole[[1, 3, 4]]).all()
 
 
-def test_the_bars_are_each_users_goodput_beside_the_rivals(tmp_path, written):
+def test_the_bars_are_each_users_goodput_on_one_scale(tmp_path, written):
     keywords = {"path_gains_db": [0, 3, -40, -3], "horizon": 6}
     picture = frames(tmp_path / "a.png", "dsra", "OFDMA-SRA-Fair-v0", keywords | FOUR, slots=6, rival="round-robin")[0]
-    assert any(text.startswith("OFDMA-SRA-Fair-v0") for text in written) and "round-robin" in written
+    assert any("OFDMA-SRA-Fair-v0: path_gains_db=" in text for text in written) and "round-robin" in written
     box = history.USERS_BOX._replace(top=len(picture) - history.HEIGHT + history.USERS_BOX.top)
-    own, other = (
-        np.array([(picture[box.top : box.bottom, box.x((k + at) / 4)] == colour).all(axis=1).sum() for k in range(4)])
-        for at, colour in ((0.4, BLUE), (0.8, GREY))
-    )
+    is_blue = (picture[box.top : box.bottom] == BLUE).all(axis=2)
+    own, other = (is_blue[:, [left + box.x((k + 0.5) / 4) for k in range(4)]].sum(axis=0) for left in (0, WIDTH))
     scores = evaluate("OFDMA-SRA-Fair-v0", ["dsra", "round-robin"], slots=6, **keywords, **FOUR).agents.values()
     ours, theirs = (score.expected_goodput for score in scores)
     assert own[2] == 0 < own[1] and own.sum() / other.sum() == pytest.approx(ours / theirs, rel=0.05)

@@ -76,10 +76,8 @@ def _draw_shortfalls(panel: Axes, rows: list[Row]) -> None:
             panel.plot(np.clip(ends, min(shortfall, 0), max(shortfall, 100)), [place] * len(ends), color=colour)
             panel.plot(shortfall, place, marker, color=colour, markersize=5)
             least = min(least, shortfall)  # a lucky sample may pass a bound on the mean
-            beside = {"xycoords": panel.get_yaxis_transform(), "va": "center", "fontsize": 8}
-            panel.annotate(
-                f"{shortfall:.{3 if abs(shortfall) < 0.1 else 1 + (shortfall < 10)}f}", (1.02, place), **beside
-            )
+            number = f"{shortfall:.{3 if abs(shortfall) < 0.1 else 1 + (shortfall < 10)}f}"
+            panel.annotate(number, (1.02, place), xycoords=panel.get_yaxis_transform(), va="center", fontsize=8)
     names = [_shortened(printable(row["agent"])) + " (tuned)" * row["is_tuned"] for row in rows]
     panel.set_yticks(range(len(rows)), names, parse_math=False, fontsize=8)
     step = 0.01 if knows == NOTHING_MORE else 1.0
@@ -126,8 +124,16 @@ def _draw_curves(panel: Axes, results: list[Row]) -> None:
     if has_regret:
         _round_ticks(panel.yaxis, "{x:g}")
     panel.grid(alpha=0.3)
-    under = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.22), "ncols": 3, "columnspacing": 1, "frameon": False}
-    panel.legend(lines.values(), lines, fontsize=8, **under)
+    panel.legend(
+        lines.values(),
+        lines,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.22),
+        ncols=3,
+        fontsize=8,
+        columnspacing=1,
+        frameon=False,
+    )
 
 
 def _round_ticks(axis: Axis, formatter: Formatter | str) -> None:

@@ -38,7 +38,8 @@ def draw_slot(number: int) -> tuple[BlockSlot, np.random.Generator]:
 
     # Most slots have SINRs on the error curves. In the rest they reach to the limits, and some are 0.
     is_extreme = generator.random() < 0.25
-    means_db = generator.uniform(*((-MAX_DECIBELS, MAX_DECIBELS) if is_extreme else (-12, 32)), (n_users, 1))
+    low, high = (-MAX_DECIBELS, MAX_DECIBELS) if is_extreme else (-12, 32)
+    means_db = generator.uniform(low, high, (n_users, 1))
     rows, columns = (1 if generator.random() < 0.15 else size for size in (carrier.n_groups, n_users))  # these tie
     estimate, error = (generator.normal(size=(rows, columns, draws, 2)) @ [1, 1j] for draws in (1, n_draws))
     gain = np.abs(estimate + 10 ** generator.uniform(-2, 0.5) * error) ** 2 / 2

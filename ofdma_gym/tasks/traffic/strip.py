@@ -8,6 +8,7 @@ HEIGHT = 224  # pixels, a multiple of 16
 MOST_USERS = 64  # that are shown
 _MOST_NAMES = 8  # with more users, there is no room for their classes' names
 _LOWEST_DECADE, _N_DECADES = -1, 5  # the backlog's scale, in units of a subchannel's slot at one bit a channel use
+_FULL = 0.76  # of its panel: the height of a share of 100%, which leaves room for the number
 URGENT = 1 / 3  # of its lifetime: a packet with no more left is drawn as urgent
 
 
@@ -46,16 +47,16 @@ def as_pixels(shown: Shown, width: int) -> np.ndarray:
     lost = shown.dropped / np.maximum(shown.dropped + shown.delivered, 1e-300)
     for user, name in enumerate(shown.names):
         left, middle, right = (bars.x((user + across) / count) for across in (0.1, 0.5, 0.9))
-        for box, height, colour in ((bars, heights, BLUE), (bars, urgent_heights, ORANGE), (losses, lost, INK)):
+        for box, height, colour in ((bars, heights, BLUE), (bars, urgent_heights, ORANGE), (losses, _FULL * lost, INK)):
             top = box.y(height[user])
             canvas.fill(Box(left, top, right - left, box.bottom - top), colour)
         if count <= _MOST_NAMES:
             canvas.write(middle, losses.bottom + 25, shortened(name, 10, bars.width / count - 4), align=0.5, size=10)
-            canvas.write(middle, losses.y(lost[user]) - 7, f"{lost[user]:.0%}", align=0.5, size=11)
+            canvas.write(middle, losses.y(_FULL * lost[user]) - 7, f"{lost[user]:.0%}", align=0.5, size=11)
 
     decades = tuple((i / _N_DECADES, _in_thousands(int(lowest) + i)) for i in range(_N_DECADES + 1))
     canvas.y_axis(bars, decades, "queue (bits)")
-    canvas.y_axis(losses, ((0, "0"), (0.5, "50"), (1, "100")), "dropped (%)")
+    canvas.y_axis(losses, ((0, "0"), (_FULL / 2, "50"), (_FULL, "100")), "dropped (%)")
     canvas.x_axis(losses, index_ticks(count, 10), "")
     label = "user" + (f" (the first {count} of {shown.n_users})" if count < shown.n_users else "")
     canvas.write(losses.x(0.5), losses.bottom + 39, label, align=0.5)
