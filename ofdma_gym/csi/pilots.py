@@ -1,6 +1,6 @@
 """The paper's CSI: the posterior given pilots, or a user's own estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import repeat
 
 import numpy as np
@@ -15,11 +15,16 @@ from ofdma_gym.simulation.settings import Settings
 _FIRST_SLOTS, _LATER_SLOTS, _MOST_GAINS = 20, 40, 2**16
 
 
+def _last_first(batch: np.ndarray) -> Iterable[np.ndarray]:
+    """Each slot as a batch of one. A first axis of length 1 stands for them all."""
+    return batch[::-1, None] if len(batch) > 1 else repeat(batch)
+
+
 class Pilots(CSI):
     """The scheduler has the posterior given noisy pilots, which may be stale, and is scored under it.
 
-    For a single environment, one slot is too little work to pay for the calls that it takes. So where a slot depends
-    on no earlier one, a few are worked out as a batch. They get the very numbers that they would have had one by one.
+    For a single environment, one slot is too little work to pay for the calls that it takes. So where every slot
+    has a fresh pilot, a few are worked out as a batch. They get the very numbers that they would have had one by one.
     """
 
     _previous: np.ndarray | None = None  # the fading's state in the slot before, from an episode's second slot on
@@ -38,28 +43,29 @@ class Pilots(CSI):
         self._ahead: list[tuple[np.ndarray, Belief]] = []  # the fading's next states and their beliefs, last first
 
     def begin(self, generators: Sequence[np.random.Generator], observer: Observer | None) -> None:
-        is_memoryless = isinstance(self.estimator, KalmanEstimator) and self.estimator.is_memoryless
-        self._observer = observer if is_memoryless and len(generators) == 1 and self._most_ahead > 1 else None
+        can_read_ahead = isinstance(self.estimator, KalmanEstimator) and self.estimator.can_read_ahead
+        self._observer = observer if can_read_ahead and len(generators) == 1 and self._most_ahead > 1 else None
         self._ahead, self._n_ahead, self._previous = [], _FIRST_SLOTS, None
         self.estimator.reset(generators)
         self.belief = self.estimator.estimate()
 
     def advance(self) -> None:
+        fading = self.link.fading
+        self._previous = fading.state
         if self._observer is None:
-            self._previous = self.link.fading.state
-            self.link.fading.advance()
+            fading.advance()
             self.belief = self.estimator.estimate()
             return
         self._ahead = ahead = self._ahead or self._read_ahead(self._observer)
-        self.link.fading.state, self.belief = ahead.pop()
+        fading.state, self.belief = ahead.pop()
 
     def _read_ahead(self, observer: Observer) -> list[tuple[np.ndarray, Belief]]:
         assert isinstance(self.estimator, KalmanEstimator)
         channels, (means, variance, modes, _) = self.estimator.next_slots(min(self._n_ahead, self._most_ahead))
         self._n_ahead = _LATER_SLOTS
         observations = observer.observe(means, variance, np.zeros((len(means), observer.layout.n_state)))
-        joint = zip(modes[0][::-1, None], repeat(modes[1])) if modes else repeat(None)
-        beliefs = map(Belief, means[::-1, None], repeat(variance), joint, observations[::-1, None])
+        joint = zip(_last_first(modes[0]), _last_first(modes[1]), strict=False) if modes else repeat(None)
+        beliefs = map(Belief, means[::-1, None], _last_first(variance), joint, observations[::-1, None])
         return list(zip(channels[::-1, None], beliefs, strict=True))
 
     def informed_belief(self) -> Belief | None:
@@ -67,7 +73,9 @@ class Pilots(CSI):
         estimator = self.estimator
         if not isinstance(estimator, KalmanEstimator) or estimator.is_perfect or not self.link.fading.is_markov:
             return None
-        return self.belief if self._previous is None else estimator.estimate_after(self._previous)
+        if self._previous is None or (self._observer and not self.link.fading.correlation):
+            return self.belief
+        return estimator.estimate_after(self._previous, len(self._ahead))
 
     def tell(self, parts: np.ndarray, decoded: np.ndarray) -> None:
         self.estimator.tell(parts, decoded)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ofdma_gym.allocation import unpack
 from ofdma_gym.beliefs import RicianBelief
+from ofdma_gym.kernels.jit import kernel
 from ofdma_gym.kernels.radio import kalman_step
 from ofdma_gym.radio.fading import Fading, RayleighFading
 from ofdma_gym.radio.noise import Noise
@@ -56,6 +57,22 @@ class Estimator(abc.ABC):
         """Hear this slot's packed allocations, and which of their (B, N, 2) codewords were decoded."""
 
 
+@kernel
+def _kalman_steps(
+    mean: np.ndarray, variance: np.ndarray, prior: np.ndarray, kept: float, pilots: np.ndarray, noise_variance: float
+) -> Modes:
+    """For one environment, `kalman_step` on each of these pilots in turn. The results are stacked as a batch."""
+    means, variances = np.empty_like(pilots), np.empty((len(pilots), variance.shape[1], variance.shape[2]))
+    for slot in range(len(pilots)):
+        mean, variance = kalman_step(mean, variance, prior, kept, pilots[slot : slot + 1], noise_variance)
+        for j in range(mean.shape[1]):
+            for k in range(mean.shape[2]):
+                means[slot, j, k] = mean[0, j, k]
+            for k in range(variance.shape[2]):
+                variances[slot, j, k] = variance[0, j, k]
+    return means, variances
+
+
 class KalmanEstimator(Estimator):
     """The exact posterior given all pilots that have arrived: one scalar Kalman filter for each mode.
 
@@ -94,27 +111,33 @@ class KalmanEstimator(Estimator):
             )
         return belief_in(fading, mean, variance)
 
-    def estimate_after(self, previous: np.ndarray) -> Belief:
-        """This slot's belief, were the modes of the slot before known too. Older pilots then add nothing."""
-        fading, (pilot, noise_variance) = self._fading, (previous, math.inf) if self._delay else self._latest_pilot
+    def estimate_after(self, previous: np.ndarray, n_ahead: int) -> Belief:
+        """This slot's belief, were the modes of the slot before known too. Older pilots then add nothing.
+
+        `n_ahead` is how many of the last `next_slots` are still to come.
+        """
+        fading, (pilots, noise_variance) = self._fading, (previous, math.inf) if self._delay else self._latest_pilot
+        pilot = pilots[: len(pilots) - n_ahead][-len(previous) :]
         known = np.zeros_like(fading.mode_variance)
         modes = kalman_step(previous, known, fading.mode_variance, fading.correlation, pilot, noise_variance)
         return belief_in(fading, *modes)
 
     @property
-    def is_memoryless(self) -> bool:
-        """Whether no channel and no belief depends on an earlier slot."""
-        is_fresh = self._delay == 0 and self._period == 1
-        return is_fresh and isinstance(self._fading, RayleighFading) and self._fading.correlation == 0
+    def can_read_ahead(self) -> bool:
+        """Whether the fading is simulated, and each slot has a fresh pilot."""
+        return self._delay == 0 and self._period == 1 and isinstance(self._fading, RayleighFading)
 
     def next_slots(self, count: int) -> tuple[np.ndarray, Belief]:
-        """For one environment, if `is_memoryless`: the fading's next states and their beliefs, as one batch."""
+        """For one environment, if `can_read_ahead`: the fading's next states and their beliefs, as one batch."""
         fading: Any = self._fading
         states = fading.next_states(count)
         if self._is_perfect:
             return states, perfect_belief(fading, states)
         pilots = states + self._noise.draw_many(count, math.sqrt(self._noise_variance))
-        mean, variance = kalman_step(pilots, self._variance, fading.mode_variance, 0.0, pilots, self._noise_variance)
+        news = self._variance, fading.mode_variance, fading.correlation, pilots, self._noise_variance
+        # With no correlation in time, all the slots have one variance, and take one step together.
+        mean, variance = _kalman_steps(self._mean, *news) if fading.correlation else kalman_step(pilots, *news)
+        self._mean, self._variance, self._latest_pilot = mean[-1:], variance[-1:], (pilots, self._noise_variance)
         return states, belief_in(fading, mean, variance)
 
     def _filter(self) -> Modes:

@@ -124,7 +124,9 @@ class RayleighFading:
             self.state = self._noise.draw(self._innovation)
 
     def next_states(self, count: int) -> np.ndarray:
-        """For one environment with no correlation in time, what `advance` would make the state so many times."""
+        """For one environment, what `advance` would make the state so many times."""
+        if self.correlation:
+            return self._noise.chained(count, self.state, self.correlation, self._innovation)
         return self._noise.draw_many(count, self._innovation)
 
     def measure(self, noise: np.ndarray) -> np.ndarray:

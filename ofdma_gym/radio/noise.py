@@ -44,6 +44,18 @@ def _scaled_sum(block: np.ndarray, index: int, scale: np.ndarray, kept: float, b
     return total
 
 
+@kernel
+def _chain(block: np.ndarray, scale: np.ndarray, kept: float, base: np.ndarray) -> np.ndarray:
+    """`_scaled_sum` for each slot of one environment's block, with the last result as its base."""
+    chain = np.empty(block.shape[1:], np.complex128)
+    for index in range(len(chain)):
+        base = _scaled_sum(block, index, scale, kept, base)
+        for j in range(base.shape[1]):
+            for k in range(base.shape[2]):
+                chain[index, j, k] = base[0, j, k]
+    return chain
+
+
 class Noise:
     """Unit-variance complex noise. What an environment gets does not depend on the rest of its batch."""
 
@@ -70,9 +82,16 @@ class Noise:
 
     def draw_many(self, count: int, scale: float | np.ndarray) -> np.ndarray:
         """For a batch of one environment, what so many calls of `draw` would give: (count, *shape)."""
+        return self._take_many(count) * (scale * math.sqrt(0.5))
+
+    def chained(self, count: int, base: np.ndarray, kept: float, scale: np.ndarray) -> np.ndarray:
+        """The same for `added_to`, where each result is the next base."""
+        return _chain(self._take_many(count)[None], scale, kept, base)
+
+    def _take_many(self, count: int) -> np.ndarray:
         (generator,), (block,) = self._generators, self._block
         left = block[self._next : self._next + count] if self._next else block[:0]
         noise = np.empty((count, *block.shape[1:]), np.complex128)
         noise[: len(left)], self._next = left, (self._next + len(left)) % len(block)
         generator.standard_normal(out=noise[len(left) :].view(np.float64))
-        return noise * (scale * math.sqrt(0.5))
+        return noise

@@ -11,7 +11,15 @@ import ofdma_gym  # noqa: F401
 
 @pytest.mark.parametrize(
     "keywords",
-    [{}, {"pilot_snr_db": None}, {"cell_radius_m": 200, "delay_profile": "EVA"}, {"task": "fair", "reward": "ack"}],
+    [
+        {},
+        {"pilot_snr_db": None},
+        {"cell_radius_m": 200, "delay_profile": "EVA"},
+        {"task": "fair", "reward": "ack"},
+        {"speed_kmh": 30},
+        {"speed_kmh": 30, "pilot_snr_db": None},
+        {"speed_kmh": 30, "task": "traffic", "cell_radius_m": 200, "delay_profile": "EVA", "reward": "realized"},
+    ],
 )
 def test_blocks_change_no_number(keywords):
     single, vector = gym.make("OFDMA-SRA-v0", **keywords), gym.make_vec("OFDMA-SRA-v0", 2, **keywords)
@@ -24,3 +32,8 @@ def test_blocks_change_no_number(keywords):
         np.testing.assert_array_equal(observation, observations[0])
         observation[:] = 0  # it is the caller's own
         np.testing.assert_array_equal(single.unwrapped.simulation.observe()[0], observations[0])
+        informed, expected = single.unwrapped.simulation.informed_slots, vector.simulation.informed_slots
+        assert (informed is None) == (expected is None)
+        if informed is not None:
+            np.testing.assert_allclose(informed.mean[0], expected.mean[0], rtol=1e-12)
+            np.testing.assert_allclose(informed.variance[0], expected.variance[0], rtol=1e-12)
