@@ -30,7 +30,10 @@ OWN_POLICIES = {
     "fair": {"forecast": "ofdma_agents.sb3.policies.forecast:ForecastPolicy"},
     "traffic": {"queues": "ofdma_agents.sb3.policies.queues:QueuePolicy"},
     "feedback": {"memory": "ofdma_agents.sb3.policies.acknowledgements:FeedbackPolicy"},
-    "cells": {"neighbours": "ofdma_agents.sb3.policies.neighbours:CellPolicy"},
+    "cells": {
+        "neighbours": "ofdma_agents.sb3.policies.neighbours:CellPolicy",
+        "central": "ofdma_agents.sb3.policies.neighbours:CentralCellPolicy",
+    },
 }
 
 _SAFE_PACKAGES = ("ofdma_agents", "stable_baselines3", "sb3_contrib", "torch.nn", "torch.optim")

@@ -1,4 +1,4 @@
-"""The cells task's policy. docs/cells.md describes it."""
+"""The cells task's policies. docs/cells.md describes them."""
 
 import itertools
 import math
@@ -15,7 +15,6 @@ from ofdma_gym.kernels.slots import NATS_PER_UNIT
 from ofdma_gym.links.cells.hexagons import neighbours
 from ofdma_gym.links.cells.views import Seen, places_seen
 
-_ROUNDS = 4
 _MESSAGES = 4  # numbers that a user passes to each cell that it hears
 _LOUDEST = 3.0  # times an even split
 
@@ -53,15 +52,21 @@ class CellPolicy(DrawingPolicy):
     default_width = 16
     needs = ("interference",)
     is_local = True  # each cell's choices follow from its own observation
+    n_rounds = 4
 
     def _build(self) -> None:
-        width, views = self.width, places_seen(self.layout)
-        self.embed, self.rounds = Dense(6, width), nn.ModuleList(_Round(width) for _ in range(_ROUNDS))
+        width = self.width
+        self.embed, self.rounds = Dense(6, width), nn.ModuleList(_Round(width) for _ in range(self.n_rounds))
         self.unseen = nn.Parameter(torch.zeros(()))  # how loud the cells out of sight are taken to be
         self.link, self.user_out = nn.Linear(width + 2, width), zero_linear(width, 1)
         self.mcs = MCSHead(width, self.layout.n_mcs)
+        if self.is_local:
+            self._plan_passes()
+
+    def _plan_passes(self) -> None:
         # The network treats all the cells in a view alike. So cells that see the same ones can share a pass through it,
         # and passes of one size can go together.
+        views = places_seen(self.layout)
         seen = [[cell, *others] for cell, others in enumerate(neighbours(len(views)))]
         firsts = [[set(other) for other in seen].index(set(own)) for own in seen]
         passes = sorted(set(firsts), key=lambda cell: len(seen[cell]))
@@ -77,12 +82,16 @@ class CellPolicy(DrawingPolicy):
         outputs = [(first, cell) for first in passes for cell in seen[first]]
         self._own = torch.as_tensor([outputs.index((first, cell)) for cell, first in enumerate(firsts)])
 
-    def draw(self, observations: torch.Tensor, copies: int, deterministic: bool = False) -> Draw:
+    def _users(self, observations: torch.Tensor) -> torch.Tensor:
+        """(B, C, N, K, features) as `_foresee` gives them, each cell's from its own view."""
         groups = [
             self._foresee(Seen(*(observations[:, block] for block in places)), hidden.to(observations.device))
             for places, hidden in zip(self._places, self._hidden_neighbours, strict=True)
         ]
-        users = torch.cat(groups, dim=1)[:, self._own].flatten(1, 2)  # (B, C × N, K, features)
+        return torch.cat(groups, dim=1)[:, self._own]
+
+    def draw(self, observations: torch.Tensor, copies: int, deterministic: bool = False) -> Draw:
+        users = self._users(observations).flatten(1, 2)
         log_power, sinr = users[..., 0, -1], users[..., -2].detach()
         hidden = silu(
             self.link(torch.cat([users[..., :-2], sinr[..., None] / 2 - 1, torch.sigmoid(sinr)[..., None]], dim=3))
@@ -95,7 +104,7 @@ class CellPolicy(DrawingPolicy):
         mcs_logits, _ = self.mcs(of_users(hidden, user.picked), of_users(sinr[..., None], user.picked)[..., 0])
         mcs = choose(mcs_logits, deterministic)
 
-        level = (log_power.detach() / 2).exp() * math.sqrt(len(self._own) / self.layout.n_subchannels)
+        level = (log_power.detach() / 2).exp() * math.sqrt(self.layout.n_cells / self.layout.n_subchannels)
         levels = (user.picked + 0.5) / self.layout.n_users, (mcs.picked + 0.5) / self.layout.n_mcs, level.clamp(max=1)
         actions = 2 * torch.cat(levels, dim=1) - 1
         return Draw(actions, user.log_probability + mcs.log_probability, user.entropy + mcs.entropy, log_power)
@@ -137,3 +146,17 @@ class CellPolicy(DrawingPolicy):
         sinr, _, log_power, _ = outcome(loudness)
         users = torch.cat([hidden, sinr[None], log_power[None, :, None].expand_as(sinr[None])])
         return users.unflatten(3, (-1, n_views, n_subchannels)).permute(3, 4, 1, 5, 2, 0).flatten(1, 2)
+
+
+class CentralCellPolicy(CellPolicy):
+    """The same network, run once on a view of all cells. The powers that it foresees are then those that are played."""
+
+    is_local = False
+    n_rounds = 6
+
+    def _users(self, observations: torch.Tensor) -> torch.Tensor:
+        blocks, n_cells = self.layout.split(observations), self.layout.n_cells
+        fields = self.layout.fields_in(blocks.state)
+        by_cell = blocks.gain, blocks.variance, fields["interference"], fields["total_interference"]
+        seen = [block.unflatten(1, (1, n_cells, -1)) for block in by_cell]
+        return self._foresee(Seen._make([*seen, blocks.weight[:, None]]), observations.new_zeros(1, n_cells))
