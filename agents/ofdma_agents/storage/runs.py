@@ -29,7 +29,10 @@ OWN_POLICIES = {
     },
     "fair": {"forecast": "ofdma_agents.sb3.policies.forecast:ForecastPolicy"},
     "traffic": {"queues": "ofdma_agents.sb3.policies.queues:QueuePolicy"},
-    "feedback": {"memory": "ofdma_agents.sb3.policies.acknowledgements:FeedbackPolicy"},
+    "feedback": {
+        "belief": "ofdma_agents.sb3.policies.belief:BeliefPolicy",
+        "memory": "ofdma_agents.sb3.policies.acknowledgements:FeedbackPolicy",
+    },
     "cells": {
         "neighbours": "ofdma_agents.sb3.policies.neighbours:CellPolicy",
         "central": "ofdma_agents.sb3.policies.neighbours:CentralCellPolicy",

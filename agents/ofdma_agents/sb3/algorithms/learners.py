@@ -4,7 +4,7 @@ Twins are environments with one seed, and so with the same channels and packets.
 on any one choice, and comparing twins takes that part out exactly.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -12,7 +12,11 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.type_aliases import GymEnv, Schedule
 
 from ofdma_agents.sb3.algorithms.plain_algorithm import PlainAlgorithm
+from ofdma_agents.sb3.policies.belief import BeliefPolicy
+from ofdma_agents.sb3.policies.local import Draw
 from ofdma_gym import checks
+
+_FORGETFUL = 8  # one env in so many carries no state, so that a `BeliefPolicy` also learns to act without one
 
 
 class _OnTwins(PlainAlgorithm):
@@ -34,6 +38,14 @@ class _OnTwins(PlainAlgorithm):
         self.policy.optimizer.step()
 
 
+class _Slot(NamedTuple):
+    draw: Draw
+    shares: torch.Tensor
+    slopes: torch.Tensor
+    is_over: bool
+    misfit: torch.Tensor | float  # the belief's negative log-likelihood, where there is one
+
+
 class Reinforce(_OnTwins):
     """The policy gradient, with credit for each subchannel.
 
@@ -44,6 +56,8 @@ class Reinforce(_OnTwins):
         n_steps: slots for each update.
         gamma: how much of its own later shares, within those slots, a subchannel also answers for.
         ent_coef: the bonus for trying other users and MCSs, against the mean share. It falls to 0 over the run.
+        optimism: for a `BeliefPolicy`, whose belief is fitted to the true channel, back through those slots. A share
+            counts 1 + `optimism` × the deviation of its user's belief times, which pays for exploring.
     """
 
     def __init__(
@@ -55,23 +69,49 @@ class Reinforce(_OnTwins):
         n_steps: int = 1,
         gamma: float = 0.0,
         ent_coef: float = 0.005,
+        optimism: float = 0.0,
         **options: Any,
     ) -> None:
         self.n_steps, self.gamma, self.ent_coef = checks.integer("n_steps", n_steps, 1, 2**31), gamma, ent_coef
+        self.optimism = checks.number("optimism", optimism, 0, 1e3)
+        self._state: torch.Tensor | None = None
         super().__init__(policy, env, learning_rate, twins, **options)
 
-    def _play(self, callback: BaseCallback) -> None:
+    def _excluded_save_params(self) -> list[str]:
+        return [*super()._excluded_save_params(), "_state"]
+
+    def _prepare(self, is_new: bool) -> None:
+        super()._prepare(is_new)
+        if self.optimism and not isinstance(self.policy, BeliefPolicy):
+            raise ValueError(f"optimism needs a policy with a belief, which {type(self.policy).__name__} is not")
+        if is_new:
+            self._state = None
+
+    def _play_slot(self, callback: BaseCallback) -> _Slot:
         env: Any = self.env
-        draws, credits, ends = [], [], []
-        for _ in range(self.n_steps):
-            groups = self._tensor(self._last_obs).unflatten(0, (-1, self.twins))
-            is_alike = bool((groups == groups[:, :1]).all())  # then one pass through the network serves all twins
-            draws.append(
-                self.policy.draw(groups[:, 0], self.twins) if is_alike else self.policy.draw(groups.flatten(0, 1), 1)
-            )
-            ends.append(self._step(draws[-1].actions, callback)[1])
-            credits.append(env.credit())
-        shares, slopes = (self._tensor(np.array(one)) for one in zip(*credits, strict=True))
+        observations, belief = self._tensor(self._last_obs), None
+        groups = observations.unflatten(0, (-1, self.twins))
+        if isinstance(self.policy, BeliefPolicy):
+            draw, belief = self.policy.track(observations, self._state)
+        elif (groups == groups[:, :1]).all():  # then one pass through the network serves all twins
+            draw = self.policy.draw(groups[:, 0], self.twins)
+        else:
+            draw = self.policy.draw(observations, 1)
+        is_over = self._step(draw.actions, callback)[1]
+        shares, slopes = map(self._tensor, env.credit())
+        if belief is None:
+            return _Slot(draw, shares, slopes, is_over, 0.0)
+        remembers = torch.arange(1, self.n_envs + 1, device=self.device) % _FORGETFUL > 0
+        self._state = None if is_over else belief.state * remembers[:, None, None, None]
+        errors = (self._tensor(env.true_snr()).log1p() - belief.mean) / belief.deviation
+        misfit = (errors.square() / 2 + belief.deviation.log()).mean()
+        return _Slot(draw, shares * (1 + self.optimism * belief.doubt), slopes, is_over, misfit)
+
+    def _play(self, callback: BaseCallback) -> None:
+        self._state = None if self._state is None else self._state.detach()
+        played = [self._play_slot(callback) for _ in range(self.n_steps)]
+        draws, all_shares, all_slopes, ends, misfits = zip(*played, strict=True)
+        shares, slopes = torch.stack(all_shares), torch.stack(all_slopes)
         for step in reversed(range(self.n_steps - 1)):
             shares[step] += self.gamma * (not ends[step]) * shares[step + 1]
         groups = shares.unflatten(1, (-1, self.twins))
@@ -79,7 +119,8 @@ class Reinforce(_OnTwins):
         _, log_probability, entropy, log_power = map(torch.stack, zip(*draws, strict=True))
         gain = (advantages * log_probability + slopes * log_power).mean() / (shares.abs().mean() + 1e-12)
         self.policy.optimizer.zero_grad()
-        (-gain - self.ent_coef * max(self._current_progress_remaining, 0.0) * entropy.mean()).backward()
+        bonus = self.ent_coef * max(self._current_progress_remaining, 0.0) * entropy.mean()
+        (sum(misfits) / self.n_steps - gain - bonus).backward()
         torch.nn.utils.clip_grad_norm_(self.policy.parameters(), 1.0)
 
 

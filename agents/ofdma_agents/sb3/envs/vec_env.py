@@ -41,6 +41,11 @@ class OFDMAVecEnv(BatchedVecEnv):
         values, slopes = values_and_returns(link.seen(played.slots, played.parts), played.parts)
         return values.sum(axis=2), slopes.sum(axis=2)
 
+    def true_snr(self) -> np.ndarray:
+        """Each user's SNR on each subchannel in the last slot of a single cell, at an even split. No agent sees it."""
+        link, played = simulation_of(self._env).link, simulation_of(self._env).last_played
+        return link.even_power * link.fading.true_gain(played.channel)
+
     def make_twins(self, twins: int) -> None:
         """From the next reset, each group of so many environments has the seed of its first.
 
