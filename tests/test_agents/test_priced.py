@@ -13,7 +13,7 @@ from ofdma_agents.sb3 import OFDMAVecEnv, PricedPolicy, Relabel, as_module, load
 from ofdma_agents.sb3.algorithms.relabel import lessons_from
 from ofdma_agents.sb3.algorithms.replay import Replay
 from ofdma_agents.sb3.envs.varied import VariedVecEnv
-from ofdma_agents.sb3.policies.priced import Trial
+from ofdma_agents.sb3.policies.priced import Trial, told_of
 from ofdma_agents.solvers import dsra
 from ofdma_experiments.training.plan import plan_run
 from ofdma_gym import MCSTable, RicianBelief, Slot
@@ -179,3 +179,29 @@ def test_pretrained_points_to_the_generalist_away_from_its_keywords():
         make_agent("pretrained", gym.make(SMALL, snr_db=0))
     with warnings.catch_warnings(action="error"):
         make_agent("pretrained", gym.make("OFDMA-SRA-Pricing-v0", snr_db=0, reward="realized", trace_span="test"))
+
+
+@pytest.mark.parametrize(
+    ("name", "env_id", "keywords"),
+    [
+        ("pretrained", "OFDMA-SRA-v0", {}),
+        ("pretrained", "OFDMA-SRA-LowSNR-v0", {}),
+        ("pretrained", "OFDMA-SRA-Shared-v0", {}),
+        ("pretrained", "OFDMA-SRA-Pricing-v0", {}),
+        ("pretrained", FAIR, {}),
+        ("generalist", SMALL, {"utility": "capacity", "n_users": 2}),
+        ("generalist", SMALL, {"utility": "exponential", "mcs": "nr", "delay_profile": "TDL-C"}),
+        ("generalist", SMALL, {"mcs": "nr", "n_subchannels": 32, "n_taps": 1, "snr_db": -10.0}),
+    ],
+)
+def test_its_compiled_form_decides_as_its_graph_does(name, env_id, keywords):
+    envs = gym.make_vec(env_id, 12, **keywords)
+    agent, observations = make_agent(name, envs), envs.reset(seed=0)[0]
+    observations = envs.step(agent.predict(observations)[0])[0]
+    with told_of(agent.policy, envs.unwrapped.simulation), torch.no_grad():
+        assert agent.policy._can_compile(observations)
+        expected = agent.policy(torch.as_tensor(observations)).numpy()
+    actions = agent.predict(observations)[0]
+    if keywords.get("n_taps") == 1:  # the subchannels are alike, so any of them may be those that are served
+        actions, expected = (np.sort(one.reshape(12, 3, -1)) for one in (actions, expected))
+    np.testing.assert_allclose(actions, expected, atol=1e-3)

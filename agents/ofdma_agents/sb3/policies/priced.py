@@ -18,22 +18,26 @@ from ofdma_agents.sb3.policies.option_network import (
     traits_of,
 )
 from ofdma_agents.sb3.policies.own_policy import OwnPolicy, snr_and_certainty
+from ofdma_agents.sb3.policies.price_search import (
+    CLOSER_ROUNDS,
+    CROWDED,
+    DEARER,
+    FINALISTS,
+    LAST_ROUNDS,
+    REVISION,
+    ROUGH_ROUNDS,
+    SAMPLED_MCS,
+    SHORTAGE,
+    SHORTLIST,
+    TRICKLE,
+)
+from ofdma_agents.sb3.policies.priced_compiled import best_choices
 from ofdma_gym import checks
 from ofdma_gym.kernels.model import Model
+from ofdma_gym.kernels.slots import OBSERVATION_LIMIT
 from ofdma_gym.simulation.loop import Simulation
 from ofdma_gym.simulation.observations import Blocks
 
-# Each line nominates the best user that is not yet a candidate, by ln SNR + the first number × ln weight + the second
-# × ln certainty. The higher the SNR, the more a weight counts against it.
-_SHORTLIST = ((2.0, 0.3), (1.0, 0.0), (6.0, 0.5), (40.0, 1.0))
-_SAMPLED_MCS = 5  # of each candidate, for the rough price
-_FINALISTS = 5  # options on each subchannel, for the closer price
-_ROUGH_ROUNDS, _CLOSER_ROUNDS, _LAST_ROUNDS = 6, 8, 10
-_REVISION = 3.0  # nats by which the closer price and the last may differ from the one before
-_DEARER = 1.5  # nats. The best option at a price this much higher is a finalist too, in case power runs short.
-_SHORTAGE = 1.5  # asking for too much is this many times worse than too little: a code fails under its threshold
-_CROWDED = 1.5  # budgets. If the winners ask for more than this, some must go without.
-_TRICKLE = 1e-7  # even splits, for a subchannel that asks for nothing
 _OPTIONS_AT_ONCE = 2**15  # subchannels × MCSs: more would not stay in a CPU's cache
 
 # In training, each subchannel's surpluses get noise of a size between these, against the slot's mean surplus.
@@ -119,6 +123,9 @@ class PricedPolicy(OwnPolicy):
     def reading_table(self, prior: Model) -> Iterator[None]:
         """The same for a while, as when it is scored in another env."""
         own = self._prior
+        if prior.kind == own.kind and np.array_equal(prior.mcs, own.mcs) and np.array_equal(prior.weights, own.weights):
+            yield
+            return
         self.read_table(prior)
         try:
             yield
@@ -128,11 +135,33 @@ class PricedPolicy(OwnPolicy):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[np.ndarray, Any]:
+        if self._can_compile(observation):
+            return self._compiled_actions(observation), state
         if not isinstance(observation, np.ndarray) or observation.ndim != 2:
             return super().predict(observation, state, episode_start, deterministic)
         size = max(_OPTIONS_AT_ONCE // (self.layout.n_subchannels * self.layout.n_mcs), 1)
         pieces, predict = np.split(observation, range(size, len(observation), size)), super().predict
         return np.concatenate([predict(piece, deterministic=deterministic)[0] for piece in pieces]), state
+
+    def _can_compile(self, observation: Any) -> bool:
+        """A user's subclass may have changed any step, and SB3 has the errors for a bad observation."""
+        weight = self.network.out.weight
+        is_ours = type(self).__module__.startswith("ofdma_agents.") and type(self.network) is OptionNetwork
+        if not (is_ours and weight.is_cpu and weight.dtype == torch.float32 and isinstance(observation, np.ndarray)):
+            return False
+        fits = observation.ndim in (1, 2) and observation.shape[-1] == self.layout.size and observation.size > 0
+        return fits and observation.dtype == np.float32 and bool(np.abs(observation).max() <= OBSERVATION_LIMIT)
+
+    def _compiled_actions(self, observation: np.ndarray) -> np.ndarray:
+        layout, batch = self.layout, observation.reshape(-1, self.layout.size)
+        own = np.zeros((len(batch), layout.n_users))
+        if type(self)._own_log_weights is not PricedPolicy._own_log_weights:  # noqa: SLF001
+            with torch.inference_mode():
+                own = self._own_log_weights(layout.split(torch.tensor(batch))).numpy()
+        choices = best_choices(self.network, self._table, self.meets_many_kinds, layout.split(batch), own)
+        levels = np.zeros((len(batch), 7 if layout.sharing else 3, layout.n_subchannels), np.float32)
+        levels[:, :2], levels[:, 2] = (choices[:, :2] + 0.5) / [[layout.n_users], [layout.n_mcs]], choices[:, 2] ** 0.5
+        return 2 * levels.reshape(*observation.shape[:-1], -1) - 1
 
     def forward(self, observations: torch.Tensor, deterministic: bool = True) -> torch.Tensor:
         """It explores only in `attempt`, so every action is its best."""
@@ -148,7 +177,7 @@ class PricedPolicy(OwnPolicy):
         sample = self._sampled(options)
         keenest = (sample.log_worth + sample.log_reach).amax(dim=(1, 2), keepdim=True)
         middle, span = (HIGHEST_BARGAIN + LOWEST_BARGAIN) / 2, (HIGHEST_BARGAIN - LOWEST_BARGAIN) / 2
-        price = self._balanced(sample, keenest - middle, span, _ROUGH_ROUNDS)
+        price = self._balanced(sample, keenest - middle, span, ROUGH_ROUNDS)
 
         verdict = self._judged(options, price)
         if explores:
@@ -156,22 +185,22 @@ class PricedPolicy(OwnPolicy):
             typical = verdict.surplus.amax(dim=2, keepdim=True).abs().mean(dim=1, keepdim=True)
             best = (verdict.surplus + size * typical * torch.randn_like(verdict.surplus)).argmax(dim=2, keepdim=True)
         else:
-            leaders = options.picked(verdict.surplus.topk(min(_FINALISTS - 1, options.mcs.shape[2]), dim=2).indices)
-            thrifty = sample.picked(self._judged(sample, price + _DEARER).surplus.argmax(dim=2, keepdim=True))
+            leaders = options.picked(verdict.surplus.topk(min(FINALISTS - 1, options.mcs.shape[2]), dim=2).indices)
+            thrifty = sample.picked(self._judged(sample, price + DEARER).surplus.argmax(dim=2, keepdim=True))
             options = Options(*(torch.cat(pair, dim=2) for pair in zip(leaders, thrifty, strict=True)))
-            price = self._balanced(options, price, _REVISION, _CLOSER_ROUNDS)
+            price = self._balanced(options, price, REVISION, CLOSER_ROUNDS)
             verdict = self._judged(options, price)
             best = verdict.surplus.argmax(dim=2, keepdim=True)
         chosen, verdict = options.picked(best), Verdict(*(field.gather(2, best) for field in verdict))
         is_used = self._worth_trying(*verdict) if explores else self._worth_using(*verdict)
 
         # The choices are made. What they leave over or lack is shared out by the price too.
-        price = self._balanced(chosen, price, _REVISION, _LAST_ROUNDS, is_used, verdict)
+        price = self._balanced(chosen, price, REVISION, LAST_ROUNDS, is_used, verdict)
         power = self._judged(chosen, price).power
         if explores:
             noise = _POWER_NOISE * torch.rand_like(power) * torch.randn_like(power)
             power = power.clamp(min=_TRIAL_LEVEL * (-chosen.log_reach).exp()) * noise.exp()
-        power = (power * is_used + _TRICKLE)[..., 0]
+        power = (power * is_used + TRICKLE)[..., 0]
         power = power / power.mean(dim=1, keepdim=True)
         one = Options(*(field[:, :, 0] for field in chosen))
         actions = self.actions_for(one.user, one.mcs, power)
@@ -191,8 +220,8 @@ class PricedPolicy(OwnPolicy):
     def _worth_using(self, surplus: torch.Tensor, power: torch.Tensor) -> torch.Tensor:
         """(B, N, 1) 1 for the winners, or for the best of them if the price has left far too many."""
         shares = power * (surplus > 0) / power.shape[1]
-        has_room = shares.sum(dim=1, keepdim=True) < _CROWDED
-        is_served = _first_that_fit(shares, -surplus / shares.clamp(min=_TRICKLE))
+        has_room = shares.sum(dim=1, keepdim=True) < CROWDED
+        is_served = _first_that_fit(shares, -surplus / shares.clamp(min=TRICKLE))
         return ((surplus > 0) & (has_room | is_served)).float()
 
     def _own_log_weights(self, blocks: Blocks) -> torch.Tensor:
@@ -206,7 +235,7 @@ class PricedPolicy(OwnPolicy):
         log_snr, certainty = snr_and_certainty(blocks)
         log_weight, own = blocks.weight.clamp(min=1e-12).log()[:, None], self._own_log_weights(blocks)[:, None]
         log_certainty, taken, nominees = certainty.clamp(min=1e-3).log(), torch.zeros_like(log_snr), []
-        for by_weight, by_certainty in _SHORTLIST[:n_users]:
+        for by_weight, by_certainty in SHORTLIST[:n_users]:
             line = log_snr + by_weight * (log_weight + own) + by_certainty * log_certainty + taken
             nominees.append(line.argmax(dim=2, keepdim=True))
             taken = taken.scatter(2, nominees[-1], -1e9)
@@ -229,7 +258,7 @@ class PricedPolicy(OwnPolicy):
         """Each candidate's lowest rate, its highest, and a few between."""
         device, n_mcs = options.mcs.device, len(self._table.log_rate[0])
         by_rate = self._table.log_rate.mean(dim=0).argsort().to(device)
-        spread = by_rate[torch.linspace(0, n_mcs - 1, min(n_mcs, _SAMPLED_MCS), device=device).round().long()]
+        spread = by_rate[torch.linspace(0, n_mcs - 1, min(n_mcs, SAMPLED_MCS), device=device).round().long()]
         index = (torch.arange(0, options.mcs.shape[2], n_mcs, device=device)[:, None] + spread).flatten()
         return Options(*(field.index_select(2, index) for field in options))
 
@@ -259,7 +288,7 @@ class PricedPolicy(OwnPolicy):
             best, index = surplus.max(dim=2, keepdim=True)
             asked = power.gather(2, index) * (best > 0 if is_used is None else is_used)
             miss = asked.mean(dim=1, keepdim=True).log()
-            harm = torch.maximum(_SHORTAGE * miss, -miss)
+            harm = torch.maximum(SHORTAGE * miss, -miss)
             nearest, least_harm = torch.where(harm < least_harm, log_price, nearest), torch.minimum(harm, least_harm)
             span /= 2
             log_price = log_price + span * miss.sign()
