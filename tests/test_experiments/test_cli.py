@@ -122,5 +122,5 @@ def test_speed_measures_every_row(cli, monkeypatch):
     for module, name in itertools.product((comparisons, footprint, tasks), briefly):
         monkeypatch.setattr(module, name, briefly[name], raising=False)
     rows = json.loads(cli("speed", "--quick", "--json")[1])
-    assert len(rows) == 23 and all({"what", "measured", "comparison", "target", "met"} == set(row) for row in rows)
+    assert len(rows) == 30 and all({"what", "measured", "comparison", "target", "met"} == set(row) for row in rows)
     assert float(next(row for row in rows if row["what"] == "their optima")["measured"].split()[0]) <= 1e-5

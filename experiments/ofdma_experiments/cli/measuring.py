@@ -156,7 +156,9 @@ def speed(
     if as_json:
         print(json.dumps([row.as_json() for row in rows], indent=2))
     elif has_width(sys.stdout):
-        print(*aligned(["what", "measured", "against"], rows, figures=False), sep="\n")
+        print(
+            *aligned(["what", "measured", "against", "target"], [row.brief() for row in rows], figures=False), sep="\n"
+        )
     else:
         print(timings.table(rows))
 

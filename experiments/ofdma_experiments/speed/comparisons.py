@@ -2,6 +2,8 @@
 
 import functools
 import importlib
+import importlib.util
+import time
 
 import gymnasium as gym
 import numpy as np
@@ -9,10 +11,33 @@ import numpy as np
 from ofdma_agents import make_agent
 from ofdma_agents.solvers import csra, dsra, exact_dsra
 from ofdma_experiments.speed.references import cvxpy_csra, numpy_csra
-from ofdma_experiments.speed.timing import DEFAULT_ID, Row, calls, faster, side_by_side, slots_of, slower, steps
+from ofdma_experiments.speed.rows import Row, alone, beside, faster
+from ofdma_experiments.speed.timing import CQI_ID, DEFAULT_ID, calls, episode, side_by_side, slots_of, steps
 from ofdma_gym import MCSTable, SampledBelief, Slot
 
 _KAPPA = 0.3 / 640  # the paper's
+
+
+def sionna(rounds: int) -> list[Row]:
+    if importlib.util.find_spec("sionna") is None:
+        return [Row("Sionna SYS was not timed: it needs the `sionna` extra.")]
+    import torch
+
+    from ofdma_experiments.speed.sionna_cell import SionnaCell
+
+    torch.set_num_threads(1)
+    rows = []
+    for what, n_envs, target in (("one 5G-CQI cell, a slot", 1, 25), ("64 5G-CQI cells, a slot of all", 64, 5)):
+        env = gym.make(CQI_ID, reward="ack") if n_envs == 1 else gym.make_vec(CQI_ID, n_envs, reward="ack")
+        ours, bare, whole = side_by_side(
+            rounds,
+            episode(env, make_agent("proportional-fair", env)),
+            calls(SionnaCell.step, [SionnaCell(n_envs, expects=False)] * 10 * rounds),
+            calls(SionnaCell.step, [SionnaCell(n_envs, expects=True)] * (10 if n_envs == 1 else 1) * rounds),
+        )
+        rows.append(faster(what, ours, "Sionna, without the expected reward", bare, target))
+        rows.append(faster(what, ours, "Sionna, with it", whole, target))
+    return rows
 
 
 def environments(rounds: int) -> list[Row]:
@@ -25,22 +50,22 @@ def environments(rounds: int) -> list[Row]:
         steps(gym.make(rival), 200),
     )
     return [
-        faster("single env, a step", single, theirs, rival),
-        faster("256 envs, a slot", vector, theirs, rival),
+        faster("single env, a step", single, rival, theirs),
+        faster("256 envs, a slot", vector, rival, theirs),
     ]
 
 
 def references(rounds: int) -> list[Row]:
-    perfect, default = slots_of(min(rounds, 3), pilot_snr_db=None), slots_of(20)
+    perfect, default = slots_of(rounds, pilot_snr_db=None), slots_of(20)
     optima, theirs = np.array([cvxpy_csra(slot) for slot in perfect]).T
-    ours = np.array([side_by_side(rounds, calls(csra, [slot] * 200)).mean() for slot in perfect])
-    difference = np.abs(optima / [csra(slot).utility for slot in perfect] - 1).max()
+    ours = [side_by_side(1, calls(csra, [slot] * 200)).item() for slot in perfect]
+    differences = np.abs(optima / [csra(slot).utility for slot in perfect] - 1)
     table_one = functools.partial(numpy_csra, kappa=_KAPPA)
     compiled, plain = side_by_side(rounds, calls(csra, default * 20), calls(table_one, default))
     return [
-        faster("`csra`, perfect CSI", ours, theirs, "Clarabel's own solve time"),
-        Row("their optima", f"{difference:.0e} apart", "relative"),
-        faster("`csra`, default belief", compiled, plain, "Table I in NumPy"),
+        faster("`csra`, perfect CSI", ours, "Clarabel's own solve time", theirs),
+        alone("their optima", [differences.max()], "apart, relative"),
+        faster("`csra`, default belief", compiled, "Table I in NumPy", plain),
     ]
 
 
@@ -61,13 +86,12 @@ def solvers(rounds: int) -> list[Row]:
         "`csra`, NR's table on 1,000 samples of each gain": calls(csra, [Slot(samples, 640.0, MCSTable.nr())]),
     }
     base, *seconds = side_by_side(rounds, calls(csra, default), *cases.values())
-    return [slower(what, one, base, "default `csra`") for what, one in zip(cases, seconds, strict=True)]
+    return [beside(what, one, "default `csra`", base) for what, one in zip(cases, seconds, strict=True)]
 
 
 def threads(rounds: int) -> list[Row]:
     env = gym.make_vec(DEFAULT_ID, 2048)
     batch = [env.reset(seed=0)[0]]
-    one, two = (
-        side_by_side(2 * rounds, *(calls(make_agent("dsra", env, threads=n).predict, batch) for n in (1, 2))) / 2048
-    )
-    return [faster("`dsra` agent on 2 threads, a slot", two, one, "1 thread")]
+    both = (calls(make_agent("dsra", env, threads=n).predict, batch, clock=time.perf_counter) for n in (1, 2))
+    one, two = side_by_side(rounds, *both) / 2048
+    return [faster("`dsra` agent on 2 threads, a slot", two, "1 thread", one)]

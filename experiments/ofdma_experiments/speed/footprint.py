@@ -11,19 +11,17 @@ import gymnasium as gym
 import numpy as np
 
 from ofdma_agents.solvers import budget_plan, fair_plan
-from ofdma_experiments.speed.timing import DEFAULT_ID, Row, calls, duration, side_by_side, steps
+from ofdma_experiments.speed.rows import Row, alone
+from ofdma_experiments.speed.timing import CQI_ID, DEFAULT_ID, calls, side_by_side, steps
 from ofdma_gym import ENV_IDS, Slot
 
-_FIRST_STEP = """
-import gymnasium, ofdma_gym
-env = gymnasium.make("OFDMA-SRA-v0")
-env.reset(seed=0)
-env.step(env.action_space.sample())
-"""
 _FIRST_USE = """
-import gymnasium, ofdma_gym, ofdma_agents
-env = gymnasium.make("OFDMA-SRA-v0")
-env.step(ofdma_agents.make_agent("dsra", env).predict(env.reset(seed=0)[0])[0])
+import sys, gymnasium, ofdma_gym, ofdma_agents
+env = gymnasium.make(sys.argv[1])
+agent, observation, state = ofdma_agents.make_agent(sys.argv[2], env), env.reset(seed=0)[0], None
+for _ in range(20):
+    action, state = agent.predict(observation, state)
+    observation = env.step(action)[0]
 """
 
 
@@ -37,24 +35,27 @@ def _episode(env_id: str, seed: int) -> list[Slot]:
     return slots
 
 
-def others(rounds: int) -> list[Row]:
+def plans(rounds: int) -> list[Row]:
     budget, fair = (
         [_episode(f"OFDMA-SRA-{task}-v0", seed) for seed in range(2 * rounds)] for task in ("Budget", "Fair")
     )
-    plans = side_by_side(
+    seconds = side_by_side(
         1, calls(lambda slots: budget_plan(slots, slots[0].power), budget, max), calls(fair_plan, fair, max)
     )
-    frames = []
+    return [
+        alone("Budget bound and plan, slowest episode", seconds[0]),
+        alone("Fair bound and plan, slowest episode", seconds[1]),
+    ]
+
+
+def frames(rounds: int) -> list[Row]:
+    seconds = []
     for env_id in ENV_IDS:
         env = gym.make(env_id, render_mode="rgb_array")
         env.reset(seed=0)
         env.step(env.action_space.sample())
-        frames.append(np.median(side_by_side(rounds, calls(lambda one: one.render(), [env]))))
-    return [
-        Row("Budget bound and plan, slowest episode", duration(plans[0, 0])),
-        Row("Fair bound and plan, slowest episode", duration(plans[1, 0])),
-        Row("`rgb_array` frame, slowest ID", duration(float(max(frames)))),
-    ]
+        seconds.append(np.median(side_by_side(rounds, calls(lambda one: one.render(), [env]))))
+    return [alone("`rgb_array` frame, slowest ID", [max(seconds)])]
 
 
 def long_run(rounds: int) -> list[Row]:
@@ -63,22 +64,20 @@ def long_run(rounds: int) -> list[Row]:
     process, run = psutil.Process(), steps(gym.make(DEFAULT_ID), 50_000)
     run()
     before = process.memory_info().rss
-    for _ in range(20):
+    for _ in range(5):
         run()
-    grown = (process.memory_info().rss - before) / 1e6
-    return [Row("resident memory, a million steps later", f"{grown:+.1f} MB")]
+    return [alone("growth of resident memory in 250,000 steps", [process.memory_info().rss - before], "B")]
 
 
 def start_up(rounds: int) -> list[Row]:
-    def timed(code: str, cache: str) -> float:
+    def timed(cache: str, *arguments: str) -> float:
         began, variables = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
-        subprocess.run([sys.executable, "-c", code], env=variables, check=True, capture_output=True)
+        subprocess.run([sys.executable, "-c", _FIRST_USE, *arguments], env=variables, check=True, capture_output=True)
         return time.perf_counter() - began
 
-    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
-        seconds = [timed(_FIRST_STEP, one), *(timed(_FIRST_USE, other) for _ in range(4))]
-    return [
-        Row("first process: import and step", duration(seconds[0])),
-        Row("first process: import, step and oracle", duration(seconds[1])),
-        Row("a later process", duration(float(np.median(seconds[2:])))),
-    ]
+    rows = []
+    for env_id, agent, target in ((DEFAULT_ID, "dsra", None), (CQI_ID, "proportional-fair", 30.0)):
+        with tempfile.TemporaryDirectory() as cache:
+            rows.append(alone(f"{env_id} with `{agent}`, first process", [timed(cache, env_id, agent)], target=target))
+            rows.append(alone(f"{env_id} with `{agent}`, a later process", [timed(cache, env_id, agent)]))
+    return rows

@@ -1,26 +1,20 @@
 """Time things side by side, and the work that is timed."""
 
+import sys
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from ofdma_gym import Slot
 
-DEFAULT_ID = "OFDMA-SRA-v0"
+DEFAULT_ID, CQI_ID = "OFDMA-SRA-v0", "OFDMA-SRA-5G-CQI-v0"
+NR_IDS = ("OFDMA-SRA-5G-v0", CQI_ID, "OFDMA-SRA-5G-XR-v0")
 Timed = Callable[[], float]  # does some work, and returns the seconds that one unit of it took
-
-
-class Row(NamedTuple):
-    what: str
-    measured: str
-    comparison: str = ""
-
-    def as_json(self) -> dict[str, Any]:
-        """With two empty keys that programs written for version 0.1 may read."""
-        return self._asdict() | {"target": "", "met": None}
+# CPU time leaves out the waits for other processes. Windows counts it too coarsely.
+clock = time.perf_counter if sys.platform == "win32" else time.process_time
 
 
 def side_by_side(rounds: int, *timed: Timed) -> np.ndarray:
@@ -28,23 +22,6 @@ def side_by_side(rounds: int, *timed: Timed) -> np.ndarray:
     for warm_up in timed:
         warm_up()
     return np.array([[one() for one in timed] for _ in range(rounds)]).T
-
-
-def duration(seconds: float | np.ndarray) -> str:
-    typical = float(np.median(seconds))
-    scale, unit = (1.0, "s") if typical >= 0.9995 else (1e3, "ms") if typical >= 9.995e-4 else (1e6, "µs")
-    return f"{typical * scale:.3g} {unit}"
-
-
-def faster(what: str, ours: np.ndarray, theirs: np.ndarray, other: str) -> Row:
-    ratio = float(np.median(theirs / ours))
-    comparison = f"{ratio:,.{0 if ratio >= 20 else 2}f}× as fast as {other}, {duration(theirs)}"
-    return Row(what, duration(ours), comparison)
-
-
-def slower(what: str, ours: np.ndarray, base: np.ndarray, other: str) -> Row:
-    ratio = float(np.median(ours / base))
-    return Row(what, duration(ours), f"{ratio:,.{0 if ratio >= 20 else 2}f}× {other}")
 
 
 def slots_of(count: int, env_id: str = DEFAULT_ID, **keywords: Any) -> list[Slot]:
@@ -57,13 +34,18 @@ def slots_of(count: int, env_id: str = DEFAULT_ID, **keywords: Any) -> list[Slot
     return slots
 
 
-def calls(function: Callable[[Any], Any], inputs: Sequence[Any], average: Callable[..., Any] = np.mean) -> Timed:
+def calls(
+    function: Callable[[Any], Any],
+    inputs: Sequence[Any],
+    average: Callable[..., Any] = np.mean,
+    clock: Callable[[], float] = clock,
+) -> Timed:
     def timed() -> float:
         seconds = []
         for one in inputs:
-            began = time.perf_counter()
+            began = clock()
             function(one)
-            seconds.append(time.perf_counter() - began)
+            seconds.append(clock() - began)
         return float(average(seconds))
 
     return timed
@@ -76,11 +58,27 @@ def steps(env: Any, count: int) -> Timed:
     actions, n_envs = [env.action_space.sample() for _ in range(10)], getattr(env, "num_envs", 0)
 
     def timed() -> float:
-        began = time.perf_counter()
+        began = clock()
         for step in range(count):
             _, _, terminated, truncated, _ = env.step(actions[step % 10])
             if (terminated[0] or truncated[0]) if n_envs else (terminated or truncated):
                 env.reset()
-        return (time.perf_counter() - began) / (count * max(n_envs, 1))
+        return (clock() - began) / (count * max(n_envs, 1))
+
+    return timed
+
+
+def episode(env: Any, agent: Any) -> Timed:
+    """Seconds for a step of all the envs and the agent's decision, over one episode and its reset."""
+    env.reset(seed=0)
+    horizon = env.unwrapped.horizon
+
+    def timed() -> float:
+        began, state = clock(), None
+        observation, _ = env.reset()
+        for _ in range(horizon):
+            action, state = agent.predict(observation, state)
+            observation = env.step(action)[0]
+        return (clock() - began) / horizon
 
     return timed
