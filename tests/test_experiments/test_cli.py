@@ -116,7 +116,7 @@ def test_without_torch_scoring_works_and_training_says_what_to_install():
 def test_speed_measures_every_row(cli, monkeypatch):
     briefly = {  # no time is judged here, so all is timed once, on little work
         "steps": lambda env, count: timing.steps(env, min(count, 12)),
-        "calls": lambda function, inputs, *average: timing.calls(function, inputs[:2], *average),
+        "calls": lambda function, inputs, *rest, **named: timing.calls(function, inputs[:2], *rest, **named),
         "side_by_side": lambda rounds, *timed: np.array([[one()] for one in timed]),
     }
     for module, name in itertools.product((comparisons, footprint, tasks), briefly):
