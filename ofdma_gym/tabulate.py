@@ -10,7 +10,7 @@ _NODES = (1 - np.cos(np.linspace(0, np.pi, _DEGREE + 1))) / 2
 _PROBES = (_NODES[1:] + _NODES[:-1]) / 2
 _TOLERANCE = 1e-13
 _NARROWEST = 2.0**-80  # of the range. A slope that is infinite at 0, like that of √g, is cut off here.
-_SHARPEST = 2.0**-9  # width ÷ start of a piece. A narrower one marks a bend that quadrature cannot resolve.
+_SHARPEST = 2.0**-9  # width ÷ start of a piece. A narrower one marks a corner that quadrature cannot resolve.
 
 
 def tabulate(function: Callable[[float], float], top: float) -> np.ndarray:

@@ -8,7 +8,7 @@ from ofdma_agents import evaluate
 from ofdma_agents.scoring.scores import Report
 from ofdma_experiments.tables import markdown_table
 
-_FIGURES = {"cell_mbps": "cell, Mbit/s", "geometric_mean_mbps": "geometric mean, Mbit/s"}
+_METRICS = {"cell_mbps": "cell, Mbit/s", "geometric_mean_mbps": "geometric mean, Mbit/s"}
 
 
 class Comparison(NamedTuple):
@@ -17,8 +17,8 @@ class Comparison(NamedTuple):
     ours: Report
     sionnas: Report
 
-    def throughputs(self, agent: str, figure: str) -> tuple[float, float]:
-        ours, sionnas = (report.agents[agent].figures[figure] or 0.0 for report in self)
+    def throughputs(self, agent: str, metric: str) -> tuple[float, float]:
+        ours, sionnas = (report.agents[agent].figures[metric] or 0.0 for report in self)
         return ours, sionnas
 
     def told_apart(self) -> list[tuple[str, str]]:
@@ -33,9 +33,9 @@ class Comparison(NamedTuple):
         rows = []
         for agent in sorted(self.ours.agents, key=lambda name: -self.ours.agents[name].utility):
             rows.append([agent])
-            for ours, sionnas in (self.throughputs(agent, figure) for figure in _FIGURES):
+            for ours, sionnas in (self.throughputs(agent, metric) for metric in _METRICS):
                 rows[-1] += [f"{ours:.3f}", f"{sionnas:.3f}", f"{sionnas / ours - 1:+.2%}" if ours else "–"]
-        titles = ["agent", *(title for name in _FIGURES.values() for title in (name, "in Sionna", "change"))]
+        titles = ["agent", *(title for name in _METRICS.values() for title in (name, "in Sionna", "change"))]
         swapped = ", ".join(map(" and ".join, self.swapped())) or "none"
         return (
             f"{markdown_table(titles, rows)}\n\nOver {self.ours.episodes} episodes, the paired test tells "

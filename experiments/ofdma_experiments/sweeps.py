@@ -47,7 +47,7 @@ def write_sweep(sweep: Sweep, path: Path, progress: Callable[[float], None], **o
             evaluate(env, sweep.agents, progress=lambda done: progress((len(reports) + done) / len(envs)), **options)
         )
         for name in sweep.figures:
-            checks.choice("figure", name, _figures_of(next(iter(reports[0].agents.values()))))
+            checks.choice("figure", name, _metrics_of(next(iter(reports[0].agents.values()))))
         write_atomically(path.with_suffix(".csv"), as_csv(_rows(sweep, reports)))
     _draw(sweep, _rows(sweep, reports), path)
     progress(1.0)
@@ -60,8 +60,8 @@ def _check(sweep: Sweep, path: Path) -> None:
         raise ValueError(f"a logarithmic axis needs numbers above 0, got {sweep.values}")
 
 
-def _figures_of(score: Score) -> dict[str, float | None]:
-    """The common figures, and then the task's own."""
+def _metrics_of(score: Score) -> dict[str, float | None]:
+    """The common metrics, and then the task's own."""
     fields = {field.name: getattr(score, field.name) for field in dataclasses.fields(score)}
     return {name: value for name, value in fields.items() if isinstance(value, float | None)} | score.figures
 
@@ -80,12 +80,12 @@ def _rows(sweep: Sweep, reports: list[Report]) -> list[Row]:
         for agent, score in report.agents.items():
             row: dict[str, Any] = {"agent": agent}
             row |= {"bound": report.bound, "plan": report.plan, "perfect_csi_bound": report.perfect_csi_bound}
-            for name, figure in _figures_of(score).items():
+            for name, metric in _metrics_of(score).items():
                 low, high = score.intervals.get(name) or (None, None)
-                row |= {name: figure, f"{name}_low": low, f"{name}_high": high}
+                row |= {name: metric, f"{name}_low": low, f"{name}_high": high}
             row["notes"] = " ".join([*score.notes, *report.notes, *map(about_trace, report.traces)]) or None
             row |= {"agent_notes": " ".join(score.notes), "env_id": sweep.env_id, "slots": report.slots}
-            title = f"swept_{sweep.keyword}" if sweep.keyword in row else sweep.keyword  # `utility` is a figure too
+            title = f"swept_{sweep.keyword}" if sweep.keyword in row else sweep.keyword  # `utility` is a metric too
             rows.append({title: _cell(sweep, value)} | row)
     columns = dict.fromkeys(name for row in rows for name, cell in row.items() if cell is not None)
     return [{name: row.get(name) for name in columns} for row in rows]

@@ -123,7 +123,7 @@ def _on_reports(name: str, env: gym.Env, **settings: float) -> Any:
 
 
 def _total_reward(env: gym.Env, agent: Any, n_episodes: int = 24) -> float:
-    """On training episodes. It adds up no other figure, which on the NR link would take most of the time."""
+    """On training episodes. It adds up no other metric, which on the NR link would take most of the time."""
     batch = Simulation(simulation_of(env).world.copied(), n_episodes)
     streams = [Streams.drawn_from(np.random.default_rng(one)) for one in env_seeds(Purpose.TRAINING, 0, n_episodes)]
     return sum(batch.last_played.expected.sum() for _ in batch_rollout(agent, batch, streams, batch.settings.horizon))

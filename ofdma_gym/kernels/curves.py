@@ -29,7 +29,7 @@ class Curve(NamedTuple):
 
     value: float  # f
     slope: float  # f′
-    bend: float  # f″
+    curvature: float  # f″
     # The slope that is still to be added, past p, by channels that cross a code's threshold. f′ plus the reserve never
     # increases. Without such a threshold (a ≤ 1) the reserve is 0, and f is concave.
     reserve: float
@@ -66,10 +66,10 @@ def of_goodput(kind: int, table: np.ndarray, weight: float, goodput: float) -> t
             end = middle
     width = table[piece, PIECE_WIDTH]
     t = (goodput - table[piece, PIECE_START]) / width
-    value = slope = half_bend = 0.0
+    value = slope = half_curvature = 0.0
     for j in range(table.shape[1] - 1, CONSTANT_TERM - 1, -1):
-        half_bend, slope, value = half_bend * t + slope, slope * t + value, value * t + table[piece, j]
-    return weight * value, weight * max(slope, 0.0) / width, weight * 2 * min(half_bend, 0.0) / width / width
+        half_curvature, slope, value = half_curvature * t + slope, slope * t + value, value * t + table[piece, j]
+    return weight * value, weight * max(slope, 0.0) / width, weight * 2 * min(half_curvature, 0.0) / width / width
 
 
 @hot
@@ -98,7 +98,7 @@ def _add(total: Curve, weight: float, term: Curve, offset: float) -> Curve:
     return Curve(
         total.value + weight * (term.value - offset),
         total.slope + weight * term.slope,
-        total.bend + weight * term.bend,
+        total.curvature + weight * term.curvature,
         total.reserve + weight * term.reserve,
     )
 
@@ -115,26 +115,26 @@ def _quadrature(kind: int, table: np.ndarray, link: Link, power: float) -> Curve
     edge = lowest - centre
     if edge < -_TAIL:
         lowest, edge, first = centre - _TAIL, -_TAIL, _FIRST_NODE_IN_BULK
-    elif link.a > 1 and edge < _UNDERFLOW:  # the channels that are crossing the threshold bend the curve upward
+    elif link.a > 1 and edge < _UNDERFLOW:  # the channels that are crossing the threshold make the curve convex
         crossing = link.variance * lowest**4 * math.exp(-edge * edge) * scaled_i0(2 * lowest * centre)
         total = Curve(base, 0.0, jump * crossing / power, total.reserve)
-    stride = 2 if len(table) == 0 else 1  # a user's function may bend more sharply than ours
+    stride = 2 if len(table) == 0 else 1  # a user's function may have more curvature than ours
     for j in range(first, len(_NODES), stride):
         amplitude, deviation = lowest + _NODES[j], edge + _NODES[j]
         if deviation > min(max(edge, 0.0) + _TAIL, _UNDERFLOW):
             break
         density = 2 * amplitude * math.exp(-deviation * deviation) * scaled_i0(2 * amplitude * centre)
         gain = link.variance * amplitude * amplitude
-        value, slope, bend, _ = _of_log_error(kind, table, link, link.b * gain, log_a - link.b * gain * power)
-        total = _add(total, stride * _WIDTHS[j] * density, Curve(value, slope, bend, -jump * gain), base)
+        value, slope, curvature, _ = _of_log_error(kind, table, link, link.b * gain, log_a - link.b * gain * power)
+        total = _add(total, stride * _WIDTHS[j] * density, Curve(value, slope, curvature, -jump * gain), base)
     return total
 
 
 @inlined
 def _laplace_term(link: Link, power: float, decay: float) -> Curve:
     """The curve of φ(x) = 1 − e^(−decay·x), under a Rician belief."""
-    value, slope, bend = laplace(link.mean, link.variance, decay * power)
-    return Curve(value, decay * slope, decay * decay * bend, 0.0)
+    value, slope, curvature = laplace(link.mean, link.variance, decay * power)
+    return Curve(value, decay * slope, decay * decay * curvature, 0.0)
 
 
 @hot
@@ -179,7 +179,7 @@ def _exp_and_complement(x: float) -> tuple[float, float]:
 def _sampled_coded_goodput(samples: np.ndarray, link: Link, power: float) -> Curve:
     """Goodput with a > 1, over (S, 2) samples. Its many peaks take many evaluations, so it has a loop of its own."""
     log_a, flat = math.log(link.a), samples.reshape(-1)  # so that the compiler knows the stride
-    success = slope = bend = waiting = 0.0
+    success = slope = curvature = waiting = 0.0
     for j in range(len(samples)):
         decay, probability = link.b * flat[np.uint64(2 * j + GAIN)], flat[np.uint64(2 * j + PROBABILITY)]
         log_error = log_a - decay * power
@@ -187,10 +187,10 @@ def _sampled_coded_goodput(samples: np.ndarray, link: Link, power: float) -> Cur
         falling = probability * decay * error if log_error <= 0 else 0.0
         success += probability * arrives
         slope += falling
-        bend -= falling * decay
+        curvature -= falling * decay
         waiting += probability * decay if log_error > 0 else 0.0
     peak = link.weight * link.rate
-    return Curve(peak * success, peak * slope, peak * bend, peak * waiting)
+    return Curve(peak * success, peak * slope, peak * curvature, peak * waiting)
 
 
 @hot
@@ -199,8 +199,8 @@ def _general_curve(kind: int, table: np.ndarray, samples: np.ndarray, link: Link
     if kind == SELF_NOISE:
         noise, received = 1 + power * v, 1 + power * (m + v)
         slope = link.weight * m / noise / received
-        bend = -slope * ((m + v) / received + v / noise)
-        return Curve(link.weight * math.log1p(power * m / noise), slope, bend, 0.0)
+        curvature = -slope * ((m + v) / received + v / noise)
+        return Curve(link.weight * math.log1p(power * m / noise), slope, curvature, 0.0)
     if samples.shape[2] > 0 and kind == GOODPUT and link.a > 1:
         return _sampled_coded_goodput(samples[link.subchannel, link.user], link, power)
     if samples.shape[2] > 0:
@@ -216,10 +216,10 @@ def _general_curve(kind: int, table: np.ndarray, samples: np.ndarray, link: Link
     if kind == EXPONENTIAL and link.a <= 1 and link.weight * link.rate * link.a <= _LONGEST_POISSON:
         return _exponential_series(link, power)
     if kind == GOODPUT and 2 * m < LONGEST_SERIES * v:
-        value, slope, bend, crossed = coded_success(m, v, math.log(link.a), link.b * power)
+        value, slope, curvature, crossed = coded_success(m, v, math.log(link.a), link.b * power)
         peak = link.weight * link.rate
         steepness = peak * link.b
-        return Curve(peak * value, steepness * slope, steepness * link.b * bend, steepness * (m + v - crossed))
+        return Curve(peak * value, steepness * slope, steepness * link.b * curvature, steepness * (m + v - crossed))
     return _quadrature(kind, table, link, power)
 
 

@@ -75,5 +75,5 @@ def spliced(function: F) -> F:
 
 
 def callable_from_python(function: F) -> F:
-    """A twin of an `inner` function, as a `kernel`. Its wrapper is slow to compile, and few programs need it."""
+    """A copy of an `inner` function, as a `kernel`. Its wrapper is slow to compile, and few programs need it."""
     return kernel(getattr(function, "py_func", function))

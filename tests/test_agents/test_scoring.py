@@ -42,21 +42,21 @@ def test_averages_in_the_papers_setting(keywords, slots, bound, perfect, equal_p
         assert report.agents["fp-rus"].utility == pytest.approx(45 / 22, abs=0.015)
 
 
-def test_every_figure_against_a_plain_loop():
+def test_every_metric_against_a_plain_loop():
     keywords = {"weights": [1, 2, 1, 0.5], "path_gains_db": [0, -3, 3, 6]}
     report = evaluate(SMALL, ["estimate-as-truth", "equal-power"], slots=130, seed=4, **keywords)
-    env, twin = (
+    env, replica = (
         gym.make(SMALL, **keywords).unwrapped,
         gym.make(SMALL, reward="realized", **keywords | {"weights": None}),
     )
     agent, rows, jain = make_agent("estimate-as-truth", env), [], []
     for seed, length in zip(env_seeds(Purpose.EVALUATION, 4, 2), (100, 30), strict=True):
-        (observation, _), _, served = env.reset(seed=seed), twin.reset(seed=seed), 0
+        (observation, _), _, served = env.reset(seed=seed), replica.reset(seed=seed), 0
         for _ in range(length):
             action, bound = agent.predict(observation)[0], csra(env.slot).upper_bound / 6
-            goodputs = twin.unwrapped.slot.utility_by_user(env.decode(action)) / 6
+            goodputs = replica.unwrapped.slot.utility_by_user(env.decode(action)) / 6
             observation, reward, *_ = env.step(action)
-            rows.append((bound, reward, goodputs.sum(), twin.step(action)[1]))
+            rows.append((bound, reward, goodputs.sum(), replica.step(action)[1]))
             served += goodputs
         jain.append(served.sum() ** 2 / (4 * served @ served))
     (bound, utility, expected, realized), score = np.mean(rows, axis=0), report.agents["estimate-as-truth"]

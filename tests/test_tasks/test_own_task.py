@@ -63,10 +63,10 @@ def test_a_task_has_its_own_stream_and_shifts_no_channel(task):
 
 
 def test_a_task_sees_which_codewords_were_decoded(task):
-    env, twin = gym.make(SMALL, task=task, prize=1), gym.make(SMALL, reward="ack")
+    env, replica = gym.make(SMALL, task=task, prize=1), gym.make(SMALL, reward="ack")
     action = np.repeat([0, -1, 1], 6)
-    env.reset(seed=0), twin.reset(seed=0)
-    assert [env.step(action)[1] for _ in range(9)] == pytest.approx([twin.step(action)[1] * 6 / 2 for _ in range(9)])
+    env.reset(seed=0), replica.reset(seed=0)
+    assert [env.step(action)[1] for _ in range(9)] == pytest.approx([replica.step(action)[1] * 6 / 2 for _ in range(9)])
 
 
 def test_a_task_with_no_bound_is_scored_and_trained_without_one(task, cli):

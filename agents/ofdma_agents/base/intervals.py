@@ -78,7 +78,7 @@ def _shifts_and_errors(times: np.ndarray, residuals: np.ndarray, bottoms: np.nda
 
 @functools.lru_cache(maxsize=2)
 def _times_picked(count: int) -> np.ndarray:
-    """(resamples, count) how often each episode is in each resample. It is the same for every agent and figure."""
+    """(resamples, count) how often each episode is in each resample. It is the same for every agent and metric."""
     times = np.zeros((_RESAMPLES, count))
     picks = np.random.default_rng(0).integers(count, size=times.shape)
     np.add.at(times, (np.arange(_RESAMPLES)[:, None], picks), 1)

@@ -12,7 +12,7 @@ from ofdma_gym.simulation.loop import Simulation
 
 
 class Ratio(NamedTuple):
-    """A figure that is one sum over episodes divided by another. Each array has a term for each episode."""
+    """A metric that is one sum over episodes divided by another. Each array has a term for each episode."""
 
     top: np.ndarray
     bottom: np.ndarray

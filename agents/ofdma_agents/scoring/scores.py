@@ -1,4 +1,4 @@
-"""An agent's figures, and the report that holds several agents'."""
+"""An agent's metrics, and the report that holds several agents'."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _UNSEEN_LOSSES = 7  # a sample lacks a kind of episode that it should hold this 
 
 @dataclass(frozen=True)
 class Score:
-    """One agent's means, per subchannel and slot. A figure that has no meaning here is None.
+    """One agent's means, per subchannel and slot. A metric that has no meaning here is None.
 
     Attributes:
         utility: the expected utility, whatever the env's reward mode.
@@ -35,8 +35,8 @@ class Score:
         realized_goodput: the same on the true channel.
         jain_index: of the users' expected goodputs over an episode. 1 is even.
         seconds_per_decision: the time in `predict`.
-        intervals: for each figure, a 95% interval over episodes.
-        figures: those that only this task has.
+        intervals: for each metric, a 95% interval over episodes.
+        figures: the metrics that only this task has.
         notes: what a reader must know of how the agent played.
         returns: each episode's sum of expected rewards.
         fraction_of_causal_bound: its share of `causal_bound`. In the fair task, that is a ratio of geometric means.
@@ -99,8 +99,8 @@ class Report:
     def as_dict(self) -> dict[str, Any]:
         """What `ofdma-gym evaluate --json` prints."""
         agents = {name: dataclasses.asdict(score) for name, score in self.agents.items()}
-        for figures in agents.values():
-            del figures["returns"]
+        for metrics in agents.values():
+            del metrics["returns"]
         bounds = {"bound": self.bound, "perfect_csi_bound": self.perfect_csi_bound, "causal_bound": self.causal_bound}
         rare = {"causal_interval": self.causal_interval, "holds_on_mean": self.holds_on_mean, "traces": [*self.traces]}
         return {**bounds, "agents": agents, **{name: value for name, value in rare.items() if value}}
@@ -175,8 +175,8 @@ def score(
     own = tally.metrics()
     values: dict[str, Any] = {}
     intervals: dict[str, Interval | None] = {}
-    for name, figure in (common | own).items():
-        values[name], intervals[name] = estimate(figure) if isinstance(figure, Ratio) else (figure, None)
+    for name, metric in (common | own).items():
+        values[name], intervals[name] = estimate(metric) if isinstance(metric, Ratio) else (metric, None)
     return Score(
         **{name: values[name] for name in common},
         seconds_per_decision=tally.seconds / tally.decisions,

@@ -182,11 +182,11 @@ def _width_of(cells: Sequence[str]) -> int:
     return max(cell_len(line) for cell in cells for line in _encodable(cell).split("\n"))
 
 
-def aligned(titles: Sequence[str], rows: Sequence[Sequence[str]], figures: bool = True) -> list[str]:
-    """The lines of a table, whose widest cells wrap. Columns of `figures`, all but the first, go to the right."""
+def aligned(titles: Sequence[str], rows: Sequence[Sequence[str]], numeric: bool = True) -> list[str]:
+    """The lines of a table, whose widest cells wrap. If `numeric`, all columns but the first go to the right."""
     table = Table(box=_RULE_UNDER_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for i, title in enumerate(titles):
-        table.add_column(Text(_encodable(title)), justify="right" if i and figures else "left", overflow="fold")
+        table.add_column(Text(_encodable(title)), justify="right" if i and numeric else "left", overflow="fold")
     for row in rows:
         table.add_row(*(Text(_encodable(cell)) for cell in row))
     page = io.StringIO()

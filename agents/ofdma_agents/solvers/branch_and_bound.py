@@ -108,19 +108,19 @@ def _branch(node: _Node, incumbent: float) -> list[Problem] | None:
     if loss[n] <= 0:
         return None
     subchannel, keep = subchannel_of(problem), _promising(node, incumbent)
-    twins = _twins(problem, subchannel, keep, n)
+    alike = _interchangeable(problem, subchannel, keep, n)
     if node.over[n, ROW] == node.under[n, ROW]:
-        return _split_power(node, restricted(problem, np.flatnonzero(keep)), n, twins)
+        return _split_power(node, restricted(problem, np.flatnonzero(keep)), n, alike)
 
-    # Either at most `count` of the twins take the costlier option, or more do. Which of them makes no difference.
+    # Either at most `count` of these take the costlier option, or more do. Which of them makes no difference.
     costlier = problem.options[:, int(node.over[n, ROW])]
     is_it = (problem.options[OPTION_USER] == costlier[OPTION_USER]) & (
         problem.options[OPTION_MCS] == costlier[OPTION_MCS]
     )
-    over_count, under_count = (is_it[choice[twins, ROW].astype(np.int64)].sum() for choice in (node.over, node.under))
-    count = min(int(under_count + node.weight * (over_count - under_count)), len(twins) - 1)
+    over_count, under_count = (is_it[choice[alike, ROW].astype(np.int64)].sum() for choice in (node.over, node.under))
+    count = min(int(under_count + node.weight * (over_count - under_count)), len(alike) - 1)
     barred, forced = np.zeros((2, len(loss)), bool)
-    barred[twins[count:]] = forced[twins[: count + 1]] = True
+    barred[alike[count:]] = forced[alike[: count + 1]] = True
     masks = keep & ~(is_it & barred[subchannel]), keep & (is_it | ~forced[subchannel])
     return [restricted(problem, np.flatnonzero(mask)) for mask in masks]
 
@@ -138,7 +138,7 @@ def _promising(node: _Node, incumbent: float) -> np.ndarray:
     return keep
 
 
-def _twins(problem: Problem, subchannel: np.ndarray, keep: np.ndarray, n: int) -> np.ndarray:
+def _interchangeable(problem: Problem, subchannel: np.ndarray, keep: np.ndarray, n: int) -> np.ndarray:
     """The subchannels that can change places with n: the same belief, weights, open options and power limits."""
     model = problem.model
     same = np.ones(len(problem.starts) - 1, bool)
@@ -155,16 +155,16 @@ def _twins(problem: Problem, subchannel: np.ndarray, keep: np.ndarray, n: int) -
     )
 
 
-def _split_power(node: _Node, problem: Problem, n: int, twins: np.ndarray) -> list[Problem]:
-    """For a code that the relaxation runs at two powers: at most `count` twins are above their average, or more are."""
+def _split_power(node: _Node, problem: Problem, n: int, alike: np.ndarray) -> list[Problem]:
+    """For a code that is relaxed to two powers: at most `count` of `alike` exceed their average, or more do."""
     over, under = node.over[:, CHOSEN_POWER], node.under[:, CHOSEN_POWER]
     # A cut very near either power would gain almost nothing.
     cut = under[n] + np.clip(node.weight, 0.1, 0.9) * (over[n] - under[n])
-    above = node.weight * (over[twins] > cut).sum() + (1 - node.weight) * (under[twins] > cut).sum()
-    count = min(int(above), len(twins) - 1)
+    above = node.weight * (over[alike] > cut).sum() + (1 - node.weight) * (under[alike] > cut).sum()
+    count = min(int(above), len(alike) - 1)
     limits = problem.power_limits if len(problem.power_limits) else np.tile([0.0, problem.budget], (len(over), 1))
     capped, raised = limits.copy(), limits.copy()
-    capped[twins[count:], MOST] = raised[twins[: count + 1], LEAST] = cut
+    capped[alike[count:], MOST] = raised[alike[: count + 1], LEAST] = cut
     affordable = raised[:, LEAST].sum() < problem.budget * (1 - 1e-12)
     problem = problem._replace(model=Model(*problem.model))  # the kernels for a PlainModel heed no limits
     return [problem._replace(power_limits=limits) for limits in ([capped, raised] if affordable else [capped])]

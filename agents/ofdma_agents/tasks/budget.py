@@ -24,7 +24,7 @@ _PLANNED_SLOTS = 200
 
 
 def _slopes(slots: Model, spends: np.ndarray) -> list[float]:
-    """The prices at which these slots buy so much on average."""
+    """The prices at which these slots spend so much on average."""
     pooled = as_one_slot(slots)
     return [solve(pooled, np.array([len(slots.mean) * spend]), SHARED).price.item() for spend in spends]
 
@@ -40,7 +40,7 @@ def _quality(slots: Model) -> np.ndarray:
 
 
 class PowerPrice(Allocator):
-    """Buys power at the price at which an average slot spends the energy left ÷ the slots left.
+    """Spends power at the price at which an average slot spends the energy left ÷ the slots left.
 
     That price is calibrated once, on training seeds. The last slot spends whatever remains.
     """
@@ -69,7 +69,7 @@ class PowerPrice(Allocator):
 
 
 class DynamicPrice(PowerPrice):
-    """Buys power at the marginal value of its energy, which dynamic programming finds.
+    """Spends power at the marginal value of its energy, which dynamic programming finds.
 
     The state is the slots left, the energy left, and the rank of the slot's quality. How that rank moves from slot to
     slot is counted on training seeds. So it saves more while good slots lie ahead, and spends freely near the end.

@@ -8,8 +8,8 @@ _SPENDS_LEFT = np.geomspace(1e-3, 1e3, 121)  # the grid of the energy left ÷ th
 class EnergyPrices:
     """The marginal value of energy, by the slots left, the channel's state and the energy left.
 
-    Utility is concave in power, so a slot buys until its marginal utility meets the expected marginal value of what it
-    leaves. At any price, the energy in hand is then what the slot buys + what is left at that price. This gives each
+    Utility is concave in power, so a slot spends until its marginal utility meets the expected marginal value of what
+    it leaves. At any price, the energy in hand is then what the slot uses + what is left at that price. This gives each
     slot's prices from the next one's with no search, and is known as the endogenous grid method.
 
     Args:
@@ -25,7 +25,7 @@ class EnergyPrices:
         for slots_left in range(2, n_slots + 1):
             kept, prices = (slots_left - 1) * _SPENDS_LEFT, []
             for own, of_kept in zip(log_slopes, np.log(transitions @ np.exp(table[-1])), strict=True):
-                # Above the price of the least that can be kept, the slot buys all there is.
+                # Above the price of the least that can be kept, the slot uses all there is.
                 is_dearer = own > of_kept[0]
                 in_hand = np.append(spends[is_dearer], kept + np.interp(-of_kept, -own, spends, left=0.0))
                 at = np.append(own[is_dearer], of_kept)

@@ -47,7 +47,7 @@ def is_causal(row: Row) -> bool:
 
 
 def metrics_of(rows: Sequence[Row]) -> dict[str, list[str]]:
-    """By its title, each column of figures that a score does not show, such as the packets on time."""
+    """By its title, each column of metrics that a score does not show, such as the packets on time."""
     return {
         title: [with_interval(row[name], None, style) for row in rows]
         for name, (title, style) in METRICS.items()
@@ -83,8 +83,8 @@ def brief(rows: list[Row]) -> list[str]:
     first, metrics = rows[0], metrics_of(rows)
     bound = "of the causal bound" if is_causal(first) else "of the bound"
     body = [
-        [label(row), row["calls"], cell(row, SHARE, ".2%"), cell(row, LEAD, "+.2%"), *figures]
-        for row, *figures in zip(rows, *metrics.values(), strict=True)
+        [label(row), row["calls"], cell(row, SHARE, ".2%"), cell(row, LEAD, "+.2%"), *cells]
+        for row, *cells in zip(rows, *metrics.values(), strict=True)
     ]
     header = [first["task"], "calls", bound, f"lead over {first['strongest_baseline']}", *metrics]
     return [markdown_table(header, body), about_bound(first)]

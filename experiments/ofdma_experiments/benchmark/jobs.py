@@ -86,7 +86,7 @@ def plan_jobs(
     steps: int | None,
     trust_zip: bool,
 ) -> list[Job]:
-    """No `ids` means all. `only` picks among the protocol's agents. None leaves a figure as the protocol has it."""
+    """No `ids` means all. `only` picks among the protocol's agents. None leaves a number as the protocol has it."""
     seeds = checks.integer("seeds", PROTOCOL["training_seeds"] if seeds is None else seeds, 1, 1000)
     if slots is not None:
         checks.integer("slots", slots, 1, MAX_SLOTS)

@@ -76,11 +76,11 @@ def _table(rows: list[Row]) -> list[str]:
             row["knows"],
             row["calls"],
             *(_cell(row, name, style) for _, name, style in columns),
-            *figures,
+            *cells,
             f"{row['expected_goodput']:.4g} / {row['realized_goodput']:.4g}",
             f"{row['seeds']} × {row['steps']:,}, {row['cpu_minutes']:.1f} min" if row["seeds"] else "",
         ]
-        for row, note, *figures in zip(rows, said, *metrics.values(), strict=True)
+        for row, note, *cells in zip(rows, said, *metrics.values(), strict=True)
     ]
     header = [
         "agent",

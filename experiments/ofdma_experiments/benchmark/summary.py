@@ -14,7 +14,7 @@ from ofdma_agents.tasks.traffic.rules import RULES
 from ofdma_experiments.benchmark.standing import Standings
 from ofdma_experiments.catalogue import about_agent
 
-_FIGURES = (
+_COMMON_METRICS = (
     "utility",
     "fraction_of_bound",
     "regret",
@@ -32,7 +32,7 @@ _CLASSIC = {
     *("equal-power", "estimate-as-truth", "fp-rus", "power-price", "gradient-dsra", "round-robin", "local-search"),
     *("olla", "thompson", "particle-dsra", "reuse-3", "wmmse", *RULES),
 }
-# Of a task's own figures, those that stand beside its score: each one's title and format.
+# Of a task's own metrics, those that stand beside its score: each one's title and format.
 METRICS = {
     "on_time": ("packets on time", ".1%"),
     "satisfied_users": ("satisfied users", ".1%"),
@@ -89,7 +89,7 @@ def _row(task: str, agent: str, entries: Entries, ends: tuple[float, float] | No
         "notes": " ".join(first.get("notes", ())),
         "read_as": " ".join(map(about_trace, first.get("traces", ()))),
     }
-    for name in _FIGURES:
+    for name in _COMMON_METRICS:
         row |= _estimate(name, [score[name] for score in scores], [score["intervals"][name] for score in scores])
     shares = [ends and (score["utility"] - ends[0]) / (ends[1] - ends[0]) for score in scores]
     row |= {name: about_agent(agent)[name] for name in ("knows", "calls")}

@@ -21,8 +21,8 @@ def list_all(as_json: Json = False) -> None:
         return
     id_rows = [[one["id"], one["task"], f"{one['subchannels']} × {one['users']}", one["is"]] for one in ids]
     part_rows = [[choice, summary_of(part)] for choice, part in CHOICES.items()]
-    print(*aligned(["ID", "task", "subchannels\n× users", ""], id_rows, figures=False), "", sep="\n")
-    print(*aligned(["any ID takes", ""], part_rows, figures=False), sep="\n")
+    print(*aligned(["ID", "task", "subchannels\n× users", ""], id_rows, numeric=False), "", sep="\n")
+    print(*aligned(["any ID takes", ""], part_rows, numeric=False), sep="\n")
     by_tasks: dict[str, list[str]] = {}
     widest = max(len(one["agent"]) for one in agents)
     for one in agents:

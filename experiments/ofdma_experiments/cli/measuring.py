@@ -157,7 +157,7 @@ def speed(
         print(json.dumps([row.as_json() for row in rows], indent=2))
     elif has_width(sys.stdout):
         print(
-            *aligned(["what", "measured", "against", "target"], [row.brief() for row in rows], figures=False), sep="\n"
+            *aligned(["what", "measured", "against", "target"], [row.brief() for row in rows], numeric=False), sep="\n"
         )
     else:
         print(timings.table(rows))

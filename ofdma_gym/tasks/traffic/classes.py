@@ -24,7 +24,7 @@ class TrafficClass(NamedTuple):
     users: int  # how many in a row it gets, each time the classes are dealt out
 
 
-# Each kind's source, and its deadline in ms. docs/traffic.md says where the figures come from.
+# Each kind's source, and its deadline in ms. docs/traffic.md says where the numbers come from.
 KINDS: dict[str, tuple[Periodic | Poisson, float]] = {
     "xr": (Periodic(bits=30e6 / 60, period_ms=1000 / 60, size_spread=0.105, jitter_ms=2.0), 10.0),
     "voice": (Periodic(bits=584, period_ms=20), 100.0),

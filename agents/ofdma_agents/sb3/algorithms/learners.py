@@ -1,7 +1,7 @@
-"""Two plain algorithms for policies whose actions have much structure. Both need an `OFDMAVecEnv` of twins.
+"""Two plain algorithms for policies whose actions have much structure. Both use common random numbers.
 
-Twins are environments with one seed, and so with the same channels and packets. A reward depends far more on those than
-on any one choice, and comparing twins takes that part out exactly.
+In an `OFDMAVecEnv`, each group of `twins` environments has one seed, and so the same channels and packets. A reward
+depends far more on those than on any one choice, and comparing within a group takes that part out exactly.
 """
 
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from ofdma_gym import checks
 _FORGETFUL = 8  # one env in so many carries no state, so that a `BeliefPolicy` also learns to act without one
 
 
-class _OnTwins(PlainAlgorithm):
+class _OnCommonRandomNumbers(PlainAlgorithm):
     def __init__(
         self, policy: Any, env: GymEnv | None, learning_rate: float | Schedule, twins: int, **options: Any
     ) -> None:
@@ -46,7 +46,7 @@ class _Slot(NamedTuple):
     misfit: torch.Tensor | float  # the belief's negative log-likelihood, where there is one
 
 
-class Reinforce(_OnTwins):
+class Reinforce(_OnCommonRandomNumbers):
     """The policy gradient, with credit for each subchannel.
 
     A subchannel's user and MCS are drawn, and answer for its priced share of the reward. Its power is not drawn: it
@@ -93,7 +93,7 @@ class Reinforce(_OnTwins):
         groups = observations.unflatten(0, (-1, self.twins))
         if isinstance(self.policy, BeliefPolicy):
             draw, belief = self.policy.track(observations, self._state)
-        elif (groups == groups[:, :1]).all():  # then one pass through the network serves all twins
+        elif (groups == groups[:, :1]).all():  # then one pass through the network serves a whole group
             draw = self.policy.draw(groups[:, 0], self.twins)
         else:
             draw = self.policy.draw(observations, 1)
@@ -124,8 +124,8 @@ class Reinforce(_OnTwins):
         torch.nn.utils.clip_grad_norm_(self.policy.parameters(), 1.0)
 
 
-class Evolution(_OnTwins):
-    """Evolution strategies: two twins play an episode with opposite changes to the weights, and the better one wins.
+class Evolution(_OnCommonRandomNumbers):
+    """Evolution strategies: two envs play one episode with opposite changes to the weights, and the better one wins.
 
     It needs no gradient and no random actions, so it suits a small policy that makes hard choices one after another.
 

@@ -55,7 +55,7 @@ def traits_of(
 
     A network that only ever meets one kind of utility would use that input as a bias, and fail without it.
     """
-    # Only a utility that bends has a scale of goodput, and only the exponential one has its weight inside the bend.
+    # Only a nonlinear utility has a scale of goodput, and only the exponential one has its weight in an exponent.
     size = log_rate * (kind != GOODPUT) + log_weight * (kind == EXPONENTIAL)
     columns = torch.broadcast_tensors(
         2 * certainty - 1, 2 * (1 - certainty).clamp(min=0).sqrt() - 1, log_a.asinh() / 2, size.clamp(-4, 4) / 2

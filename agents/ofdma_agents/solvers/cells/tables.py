@@ -13,9 +13,9 @@ from ofdma_gym.kernels.curves import curve
 from ofdma_gym.kernels.jit import inlined, kernel
 from ofdma_gym.kernels.model import CAPACITY, MCS_A, MCS_B, Link, Model, link_of
 
-_STEP, _CODED_STEP = 0.1, 0.0125  # in s. A code's curve bends far more sharply.
+_STEP, _CODED_STEP = 0.1, 0.0125  # in s. A code has far more curvature.
 _FAINTEST = 7.0  # a table reaches down to an SNR of e^(−7), and over at least 8 nats
-_UNCODED_BEND = 0.34  # z(z − 1)e^(−z) is never more than this times 1 − e^(−z)
+_UNCODED_CURVATURE = 0.34  # z(z − 1)e^(−z) is never more than this times 1 − e^(−z)
 _SHARPEST_AT = (3 + math.sqrt(5)) / 2  # where z(z − 1)e^(−z) peaks
 
 
@@ -50,11 +50,11 @@ def tabulate(network: Network, budget: float) -> Tables:
 
 @inlined
 def _lift(kind: int, link: Link, step: float, before: float, after: float) -> float:
-    """The most by which a curve can pass the straight line between two neighbouring values: its bend × step² ÷ 8."""
+    """The most by which a curve can pass its chord between two neighbouring values: its curvature × step² ÷ 8."""
     if kind == CAPACITY:  # it is convex in s
         return 0.0
     if link.a <= 1:
-        return _UNCODED_BEND * after * step**2 / 8
+        return _UNCODED_CURVATURE * after * step**2 / 8
     z = max(math.log(link.a), _SHARPEST_AT)
     return min(link.weight * link.rate * z * (z - 1) * link.a * math.exp(-z) * step**2 / 8, after - before)
 

@@ -76,7 +76,7 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
     power = min(_first_guess(model, link, options, row, price), high)
     best_power, best_value, bound = 0.0, base, math.inf
     for _ in range(_MAX_NEWTON_STEPS):
-        value, slope, bend, _reserve = curve(model, link, power)
+        value, slope, curvature, _reserve = curve(model, link, power)
         if value - price * power > best_value - price * best_power:
             best_power, best_value = power, value
         past_tangent = concave or power * slope < value - base
@@ -84,7 +84,7 @@ def _climb(model: Model, link: Link, options: np.ndarray, row: int, price: float
             high, high_value, high_slope = power, value, slope
         else:
             low = power
-        response = slope / bend if slope > 0 and bend < 0 else 0.0
+        response = slope / curvature if slope > 0 and curvature < 0 else 0.0
         step = response * _log_ratio(price, slope) if response < 0 else math.inf
         if past_tangent and slope > 0:
             options[SEEN_PRICE, row], options[SEEN_WORTH, row] = slope, value - slope * power
@@ -145,11 +145,11 @@ def _subdivide(model: Model, link: Link, price: float, floor: float, budget: flo
     best_power, best_value, response, left, bound = low, -math.inf, 0.0, 0, math.inf
     for i in range(_MAX_POINTS):
         power = low if i == 0 else high if i == 1 else (points[left, _AT] + points[neighbour[left], _AT]) / 2
-        value, slope, bend, reserve = curve(model, link, power)
+        value, slope, curvature, reserve = curve(model, link, power)
         points[i, _AT], points[i, _VALUE], points[i, _SLOPE], points[i, _RESERVE] = power, value, slope, reserve
         if value - price * power > best_value - price * best_power:
             best_power, best_value = power, value
-            response = slope / bend if i > 1 and bend < 0 else 0.0
+            response = slope / curvature if i > 1 and curvature < 0 else 0.0
         ceilings[i] = -math.inf
         if i == 0:
             continue

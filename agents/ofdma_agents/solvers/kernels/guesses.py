@@ -18,7 +18,7 @@ _SWITCH_PRICE, _SWITCH_JUMP = range(2)  # the columns of `switches`
 
 @hot
 def first_price(problem: Problem) -> float:
-    """A guess: what extra power buys around an even split, for the steepest user of a few subchannels."""
+    """A guess: what extra power earns around an even split, for the steepest user of a few subchannels."""
     options, starts, n_subchannels = problem.options, problem.starts, len(problem.starts) - 1
     even, gained, tried, top = problem.budget / n_subchannels, 0.0, 0, 0.0
     for n in range(0, n_subchannels, 1 + n_subchannels // _SAMPLED_SUBCHANNELS):

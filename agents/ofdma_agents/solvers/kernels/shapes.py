@@ -24,8 +24,8 @@ def _has_witness(link: Link) -> bool:
         return False
     low, high, threshold = 0.0, 4 * (m + v), 1.1 * v + m * m / (m + math.sqrt(m * v) + 1e-300)
     for _ in range(_TRIES):
-        _, slope, bend, _ = coded_success(m, v, log_a, log_a / threshold)
-        if not bend * log_a / threshold < -_CLEARLY * slope:
+        _, slope, curvature, _ = coded_success(m, v, log_a, log_a / threshold)
+        if not curvature * log_a / threshold < -_CLEARLY * slope:
             high = threshold
         elif tail_elasticity(m, v, threshold) > 1 + _CLEARLY:
             return True

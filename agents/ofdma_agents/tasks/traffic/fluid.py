@@ -51,7 +51,7 @@ class Round(NamedTuple):
     """The best that every slot can do at one set of prices."""
 
     prices: np.ndarray  # (T, K)
-    revenue: np.ndarray  # (T,) no schedule's prices · goodput is more, if the oracle's search proves that
+    slot_dual: np.ndarray  # (T,) no schedule's prices · goodput is more, if the oracle's search proves that
     goodput: np.ndarray  # (T, K) of the schedules that are worth the most
 
 
@@ -72,16 +72,16 @@ def cheapest(episode: Episode, prices: np.ndarray) -> np.ndarray:
     return least
 
 
-def dual_value(episode: Episode, demand: Demand, prices: np.ndarray, revenue: np.ndarray) -> float:
+def dual_value(episode: Episode, demand: Demand, prices: np.ndarray, slot_dual: np.ndarray) -> float:
     """What the slots are worth at these prices, and what the packets are worth above the least price that they meet."""
     surplus = demand.arriving * np.maximum(episode.rules.value - cheapest(episode, prices), 0)
-    return float(revenue.sum() + surplus.sum() * (1 + ROUNDING))
+    return float(slot_dual.sum() + surplus.sum() * (1 + ROUNDING))
 
 
 def proven_value(episode: Episode, prices: np.ndarray) -> float:
     """The dual value, with the oracle's proof of what each slot is worth. Slots with no price need none."""
-    revenue = episode.oracle.prove(episode.slots, prices).worth if prices.any() else np.zeros(1)
-    return dual_value(episode, demand_of(episode), prices, revenue)
+    slot_dual = episode.oracle.prove(episode.slots, prices).worth if prices.any() else np.zeros(1)
+    return dual_value(episode, demand_of(episode), prices, slot_dual)
 
 
 class Search(NamedTuple):
@@ -114,7 +114,7 @@ def search_prices(episode: Episode, gap: float, rounds: list[Round] | None = Non
         best = best_round(episode, np.clip(prices, _LOWEST_PRICE * ceiling, ceiling))
         if rounds is not None:
             rounds.append(best)
-        bound = dual_value(episode, demand, best.prices, best.revenue)
+        bound = dual_value(episode, demand, best.prices, best.slot_dual)
         if bound < lowest:
             lowest, best_prices = bound, best.prices
         upper = min(offered, lowest)

@@ -1,7 +1,7 @@
 """The hindsight bound where only whole packets pay. docs/traffic.md has the proof.
 
 Any prices give a cut: the packets that are finished within a span of slots, each at the least price in its window, cost
-no more than those slots can sell. A MILP picks the best set of packets that passes every cut so far. If no plan can
+no more than those slots' dual value. A MILP picks the best set of packets that passes every cut so far. If no plan can
 finish that set, the attempt yields the prices of a cut that rules it out.
 """
 
@@ -34,7 +34,7 @@ def solve_frames(episode: Episode) -> Proof:
     if len(episode.size) > MOST_PACKETS or not episode.oracle.search_proves:  # each cut needs a proof of its own
         return solve_fluid(episode)
     rounds = [best_round(episode, np.tile(alone, (n_slots, 1))) for alone in np.eye(n_users)]
-    so_far = np.cumsum([np.zeros(n_users), *np.column_stack([one.revenue for one in rounds])], axis=0)
+    so_far = np.cumsum([np.zeros(n_users), *np.column_stack([one.slot_dual for one in rounds])], axis=0)
     at_most = (
         so_far[episode.end, episode.user] - so_far[episode.slot, episode.user] + ROUNDING * so_far[-1, episode.user]
     )
@@ -95,9 +95,9 @@ class _Cuts:
         episode, broken = self._episode, []
         firsts, ends = np.unique(episode.slot), np.unique(episode.end)
         after, before = episode.slot >= firsts[:, None], episode.end <= ends[:, None]  # (spans' edges, packets)
-        for sold in rounds:
-            costs = episode.size * cheapest(episode, sold.prices)[episode.slot, episode.user]
-            so_far = np.cumsum([0.0, *sold.revenue])
+        for priced in rounds:
+            costs = episode.size * cheapest(episode, priced.prices)[episode.slot, episode.user]
+            so_far = np.cumsum([0.0, *priced.slot_dual])
             limits = np.maximum(so_far[ends] - so_far[firsts, None], 0) + ROUNDING * so_far[-1] + 1e-300
             ratios = (after * costs * self.best_set) @ before.T / limits
             first, end = np.unravel_index(ratios.argmax(), ratios.shape)

@@ -20,7 +20,7 @@ _LOWEST_PRICE = 1e-3  # of a user's value: it then takes only what nobody else w
 
 
 class Lookahead(Allocator):
-    """Finds for each user the least price, up to the value of its bits, at which it is sold its backlog in time.
+    """Finds for each user the least price, up to the value of its bits, at which its backlog is served in time.
 
     Each stage of the future is one slot, drawn from the channel's forecast. It cannot see the packets to come, so it
     counts on only a `share` of each later slot. Where only whole packets pay, it gives up on one that is short by more
@@ -70,8 +70,8 @@ class Lookahead(Allocator):
             weights = (prices[:, None] * is_waiting).reshape(len(budgets), 1, -1, 1)
             parts = solve(forecast._replace(weights=np.ascontiguousarray(weights)), budgets, SHARED).parts
             goodput = earnings(forecast, parts).reshape(is_waiting.shape)
-            sold = np.einsum("bkis,bsk->bki", usable, goodput)
-            need = (due / np.maximum(sold, 1e-9)).max(axis=2)  # above 1, some deadline is missed
+            service = np.einsum("bkis,bsk->bki", usable, goodput)
+            need = (due / np.maximum(service, 1e-9)).max(axis=2)  # above 1, some deadline is missed
             if is_whole:
                 lost = np.where(prices >= ceiling, need * (ceiling > _LOWEST_PRICE * backlog.value), 0)
                 gives_up = (lost > self.constants["patience"]) & (lost == lost.max(axis=1, keepdims=True))
