@@ -1,7 +1,5 @@
 """The causal bound holds whatever its penalty, and a fitted one comes close to the best causal policy."""
 
-import functools
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -12,7 +10,7 @@ from ofdma_agents.base.seeds import Purpose
 from ofdma_agents.scoring import causal
 from ofdma_agents.scoring.scorer import Scorer
 from ofdma_agents.tasks.catalogue import scoring_of
-from ofdma_agents.tasks.foresight import fitting
+from ofdma_agents.tasks.foresight.dual import Dual
 from ofdma_agents.tasks.foresight.prices import priced_slots
 from ofdma_gym.simulation.loop import Simulation
 from ofdma_gym.simulation.played import Streams
@@ -28,14 +26,14 @@ def batch_of(env_id, count, **keywords):
 
 def bad_penalty(scale):
     generator = np.random.default_rng(1)
-    blank = fitting._blank().items()
+    blank = scoring_of(simulation_of(gym.make(BUDGET))).relaxation().blank().items()
     return {name: generator.normal(0, scale, one.shape) if "move" in name else one for name, one in blank}
 
 
 def bounds_under(penalty, env_id, count, **keywords):
     batch, streams = batch_of(env_id, count, **keywords)
     scoring = scoring_of(batch)
-    penalty = penalty or fitting.fit_penalty(batch.world, scoring.dual(), 120)
+    penalty = penalty or causal.fitted_penalty(scoring, lambda done: None, 120)
     return causal.causal_bounds(scoring, penalty, streams, 2, lambda done: None), batch, streams
 
 
@@ -115,7 +113,7 @@ def test_the_baseline_that_is_the_control_variate_passes_the_bound_in_no_episode
     ((_, batch, streams),) = scorer._batches()
     scoring = scoring_of(batch)
     bounds = causal.causal_bounds(scoring, bad_penalty(0.3), streams, 10, lambda done: None)
-    assert (bounds >= scorer.play(make_agent(scoring.dual().baseline, env)).utility - 1e-9).all()
+    assert (bounds >= scorer.play(make_agent(scoring.relaxation().baseline, env)).utility - 1e-9).all()
 
 
 @pytest.mark.parametrize(
@@ -134,6 +132,6 @@ def test_without_a_penalty_it_falls_back_to_hindsight_and_says_so(env_id, keywor
 
 
 def test_a_penalty_is_fitted_on_request(cli, monkeypatch):
-    monkeypatch.setattr(causal, "fit_penalty", functools.partial(fitting.fit_penalty, updates=80))
+    monkeypatch.setattr(Dual, "updates", 80)
     words = "evaluate", BUDGET, "--set", "horizon=8", "--agent", "dsra", "--slots", 800, "--fit-penalty"
     assert "\nCausal bound" in cli(*words)[1].partition("\nBound ")[0]

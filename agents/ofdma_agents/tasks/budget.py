@@ -107,5 +107,5 @@ class BudgetScoring(Scoring):
         """A store of energy is a budget that all the slots' subchannels share, which only the paper's link allows."""
         return solve_budget(slots, self.task.power * self.task.settings.horizon).bound
 
-    def dual(self) -> BudgetDual:
+    def relaxation(self) -> BudgetDual:
         return BudgetDual(self.oracle, self.task.power * self.task.settings.horizon)

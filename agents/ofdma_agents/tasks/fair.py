@@ -97,5 +97,5 @@ class FairScoring(Scoring):
         mean, interval = estimate(Ratio(returns - bounds, np.full(len(returns), self.task.n_users)))
         return math.exp(mean or 0.0), interval and (math.exp(interval[0]), math.exp(interval[1]))
 
-    def dual(self) -> FairDual:
+    def relaxation(self) -> FairDual:
         return FairDual(self.oracle, self.task.keywords.epsilon, self.task.settings.horizon * self.task.n_subchannels)

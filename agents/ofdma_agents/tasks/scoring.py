@@ -12,7 +12,7 @@ from ofdma_agents.base.tally import Meter, Ratio, SlotMeans, Tally
 from ofdma_agents.csi.catalogue import tracking_of
 from ofdma_agents.links.catalogue import oracle_of
 from ofdma_agents.solvers.batches import in_pieces
-from ofdma_agents.tasks.foresight.dual import Dual
+from ofdma_agents.tasks.foresight.relaxation import Relaxation
 from ofdma_gym.simulation.loop import Simulation
 from ofdma_gym.simulation.played import Streams
 
@@ -159,7 +159,7 @@ class Scoring:
         """The share of a bound that holds only on the mean, with its interval."""
         return estimate(Ratio(returns, bounds))
 
-    def dual(self) -> Dual | None:
+    def relaxation(self) -> Relaxation | None:
         """What the causal bound needs of the task, if it can charge for foresight."""
         return None
 

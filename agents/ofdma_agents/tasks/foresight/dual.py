@@ -1,22 +1,30 @@
-"""The bound for one episode, given prices whose mean move is 0."""
+"""The relaxation of a task whose state is a sum over the whole episode, with one price for each such sum."""
 
 import abc
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ofdma_agents.base.seeds import Purpose, env_seeds
 from ofdma_agents.links.oracle import Oracle
-from ofdma_gym.simulation.played import Played
+from ofdma_agents.storage.remembered import remembered
+from ofdma_agents.tasks.foresight.prices import N_DRAWS, N_FEATURES, Penalty, first_logs, priced_slots, scores
+from ofdma_agents.tasks.foresight.relaxation import Episodes, ForEachEpisode, Relaxation, Rollout
+from ofdma_gym.simulation.loop import Simulation
+from ofdma_gym.simulation.played import Played, Streams
+from ofdma_gym.simulation.world import World
 
 _EVALUATIONS = 12  # in the search for a shift, which only tightens the bound
 _LOWEST_PRICE = 0.05  # after the shift, against what it was
+_EPISODES, _DRAWS, _WIDTH = 32, 7, 24  # of an update; of other beliefs for a slot; of the networks
 
 
-class Dual(abc.ABC):
+class Dual(Relaxation):
     """A task whose return is at most Σ over slots of value(p) + closing(p), for any one vector p of D prices."""
 
     n_prices: int
-    baseline: str  # the agent whose credit is the control variate. The stronger it is, the less noise is left.
+    updates, learning_rate = 300, 2e-2
 
     def __init__(self, oracle: Oracle) -> None:
         self.oracle = oracle
@@ -40,6 +48,50 @@ class Dual(abc.ABC):
     def rough_slopes(self, slots: Any, prices: np.ndarray) -> np.ndarray:
         """For fitting a penalty, which needs very many."""
         return self.value(slots, prices)[1]
+
+    def blank(self) -> dict[str, np.ndarray]:
+        generator, weights = np.random.default_rng(0), {}
+        for name in ("first", "move"):
+            weights[f"{name}.inner"] = generator.normal(0, 0.7 / N_FEATURES**0.5, (N_FEATURES, _WIDTH))
+            weights[f"{name}.middle"] = generator.normal(0, 1 / _WIDTH**0.5, (_WIDTH, _WIDTH))
+            weights |= {f"{name}.bias": np.zeros(_WIDTH), f"{name}.outer": np.zeros(_WIDTH)}
+            weights[f"{name}.direct"] = np.zeros(N_FEATURES)
+        return weights
+
+    def losses(self, world: World, weights: Penalty, updates: int, rollout: Rollout) -> Iterator[Any]:
+        """The bound's slope in the last prices is how far an episode ends out of balance, such as the energy left.
+
+        Every move adds to their logarithm. How a move changes the later ones is left out, as that is 0 at the best.
+        """
+        import torch
+
+        penalty = {name: one.detach().numpy() for name, one in weights.items()}  # views, which follow each update
+        batch, seeds = Simulation(world.copied(), _EPISODES), env_seeds(Purpose.TRAINING, 0, updates * _EPISODES)
+        for update in range(updates):
+            streams = [Streams.drawn_from(np.random.default_rng(seed)) for seed in seeds[update::updates]]
+            steps = list(priced_slots(batch, streams, world.layout.horizon, penalty, self.n_prices, _DRAWS))
+            used, last = sum(self.rough_slopes(step.slots, step.prices) for step in steps), steps[-1].prices
+            imbalance = last * (used + self.closing(last)[1])
+
+            logs = first_logs(weights, torch.as_tensor(steps[0].features), self.n_prices, torch.tanh)
+            if len(steps) > 1:
+                later = torch.as_tensor(np.array([one.features for one in steps[1:]]))
+                logs = logs + scores(weights, later, self.n_prices, torch.tanh).log_softmax(dim=2)[:, :, 0].sum(dim=0)
+            yield (logs * torch.as_tensor(imbalance / (np.abs(imbalance).mean() + 1e-300))).mean()
+
+    def bounds(self, episodes: Episodes, penalty: Penalty, rollout: Rollout, for_each: ForEachEpisode) -> np.ndarray:
+        steps = priced_slots(*episodes, penalty, self.n_prices, N_DRAWS)
+        slots, prices = zip(*((step.slots, step.prices) for step in steps), strict=True)
+        if not 1e-100 < np.min(prices) <= np.max(prices) < 1e100:
+            raise ValueError("this penalty drives a price out of the range of numbers, so it gives no bound")
+
+        def prove(index: int, own: Any) -> float:
+            problem = self, own, np.array([one[index] for one in prices])
+            return (causal_bound(*problem) if self.oracle.search_proves else remembered(causal_bound, *problem))[0]
+
+        bounds = for_each(slots, prove)
+        used = [self.used(episodes.batch.last_played) for _ in rollout(*episodes)]
+        return bounds - ((np.array(prices) - prices[-1]) * used).sum(axis=(0, 2))
 
 
 def causal_bound(dual: Dual, slots: Any, prices: np.ndarray) -> tuple[float]:

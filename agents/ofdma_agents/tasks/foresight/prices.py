@@ -14,9 +14,10 @@ from ofdma_gym.radio.fading import RayleighFading
 from ofdma_gym.simulation.loop import Simulation
 from ofdma_gym.simulation.played import Streams
 
-Penalty = Mapping[str, Any]  # the weights of the networks "first" and "move", as arrays or as tensors
+Penalty = Mapping[str, Any]  # the weights of its networks, as arrays or as tensors
 
 N_FEATURES = 14
+N_DRAWS = 63  # of other beliefs, for each slot that is scored. Fewer would loosen the bound, and never break it.
 _DRAWS_STREAM = 2000  # beside an episode's three seeds. The env's own streams have no such number.
 _LARGEST_LOG = 25.0  # of a first price, and of a score: e^25 is past any use, and products of them stay finite
 _SHARPNESS = 4.0  # of the users' contest for a subchannel
@@ -63,20 +64,35 @@ def priced_slots(
     batch: Simulation, streams: Sequence[Streams], n_slots: int, penalty: Penalty, n_prices: int, n_draws: int
 ) -> Iterator[Step]:
     """Each slot of these episodes, with one price, or one for each user."""
+    beliefs = beliefs_beside_others(batch, streams, n_slots, n_draws)
+    features = _features(batch, *next(beliefs), *np.zeros((2, len(streams), 1)))
+    logs = start = first_logs(penalty, features, n_prices).astype(np.float64)
+    yield Step(batch.scored_slots, np.exp(logs), features)
+    for means, variance in beliefs:
+        features = _features(batch, means, variance, logs, logs - start)
+        phi = scores(penalty, features, n_prices).astype(np.float64)
+        logs = logs + phi[:, 0] - np.log(np.exp(phi).mean(axis=1))
+        yield Step(batch.scored_slots, np.exp(logs), features)
+
+
+def beliefs_beside_others(batch: Simulation, streams: Sequence[Streams], n_slots: int, n_draws: int) -> Iterator[Modes]:
+    """For each slot, (B, S + 1, L, K) means with the real one first, and their variance. The first has no others."""
     batch.start(streams)
     generators = [np.random.default_rng([*one, _DRAWS_STREAM]) for one in streams]
     modes = _modes_of(batch)
-    features = _features(batch, modes[0][:, None], modes[1], *np.zeros((2, len(streams), 1)))
-    logs = start = first_logs(penalty, features, n_prices).astype(np.float64)
-    for slot in range(n_slots):
-        if slot:
-            batch.advance()
-            before, modes = modes, _modes_of(batch)
-            means = np.concatenate([modes[0][:, None], _other_means(batch, before, modes[1], generators, n_draws)], 1)
-            features = _features(batch, means, modes[1], logs, logs - start)
-            phi = scores(penalty, features, n_prices).astype(np.float64)
-            logs = logs + phi[:, 0] - np.log(np.exp(phi).mean(axis=1))
-        yield Step(batch.scored_slots, np.exp(logs), features)
+    yield modes[0][:, None], modes[1]
+    for _ in range(n_slots - 1):
+        batch.advance()
+        before, modes = modes, _modes_of(batch)
+        others = _other_means(batch, before, modes[1], generators, n_draws)
+        yield np.concatenate([modes[0][:, None], others], axis=1), modes[1]
+
+
+def snr_of(batch: Simulation, means: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """(B, S + 1, N, K) the mean SNRs under those beliefs, at an even share of the power."""
+    fading, power = batch.link.fading, batch.link.even_power
+    gains = fading.gain_of(means.reshape(-1, *means.shape[2:])).reshape(*means.shape[:2], -1, means.shape[3])
+    return (power * gains + power * fading.variance_of(variance)[:, None] + 1e-12).astype(np.float32)
 
 
 def _modes_of(batch: Simulation) -> Modes:
@@ -103,9 +119,8 @@ def _features(
 ) -> np.ndarray:
     """For (B, S + 1, L, K) means, the (B, D) logarithms of the last prices, and how far those are from the first."""
     fading, power, left = batch.link.fading, batch.link.even_power, batch.layout.horizon - batch.now
-    gains = fading.gain_of(means.reshape(-1, *means.shape[2:])).reshape(*means.shape[:2], -1, means.shape[3])
     error, average = (power * fading.variance_of(one)[:, None] for one in (variance, fading.mode_variance))
-    snr = (power * gains + error + 1e-12).astype(np.float32)  # (B, S + 1, N, K)
+    snr = snr_of(batch, means, variance)
     rate, logs = np.log1p(snr), logs[:, None].astype(np.float32)
     bid = np.log(rate) + logs[:, :, None]
     odds = np.exp(_SHARPNESS * (bid - bid.max(axis=3, keepdims=True)))

@@ -16,6 +16,7 @@ from ofdma_agents.tasks.traffic.loaded import LoadedEDF
 from ofdma_agents.tasks.traffic.lookahead import Lookahead
 from ofdma_agents.tasks.traffic.luck import mean_bound, other_draws
 from ofdma_agents.tasks.traffic.proofs import bound_and_plan
+from ofdma_agents.tasks.traffic.relaxation import QueueRelaxation
 from ofdma_agents.tasks.traffic.rules import DSRA, RULES, EqualPower, RoundRobin
 from ofdma_agents.tasks.traffic.tally import TrafficMeter
 from ofdma_agents.tasks.traffic.tracked import KalmanEDF
@@ -72,6 +73,9 @@ class TrafficScoring(Scoring):
             return remembered(mean_bound, episode, self.oracle.stacked(others, index), len(others))[0]
 
         return Bounds(self.for_each_episode(slots, prove, progress) / self.task.n_subchannels)
+
+    def relaxation(self) -> QueueRelaxation:
+        return QueueRelaxation(self.oracle, self.task, self.holds_on_mean)
 
     def meters(self, n_episodes: int) -> list[Meter]:
         return [TrafficMeter(n_episodes, self.task)]
