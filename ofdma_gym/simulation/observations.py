@@ -12,8 +12,9 @@ from gymnasium import spaces
 from ofdma_gym.kernels.model import Model
 from ofdma_gym.kernels.slots import NATS_PER_UNIT, OBSERVATION_LIMIT, clip_snr, fill_observations
 
-Axes = tuple[str | int, ...]  # of a field: each is "subchannels", "users", `ALL_USERS` or a length
+Axes = tuple[str | int, ...]  # of a field: each is "subchannels", "users", `ALL_USERS`, `CELLS` or a length
 ALL_USERS = "all_users"  # of several cells, cell by cell. "users" are those of one cell.
+CELLS = "cells"  # the other end of a link between cells
 
 _TAKEN_NAMES = ("gain", "variance", "weight", "time_left")
 _PIECE = 2**17  # entries: observations are written in three sweeps, over a piece that stays in cache
@@ -46,10 +47,15 @@ class Layout:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Version 0.2 gave the number of cells only as the last axis of a field."""
         vars(self).update({"n_cells": dict(state["fields"]).get("interference", (1,))[-1]} | state)
+        vars(self)["fields"] = tuple(
+            (name, (*axes[:-1], CELLS) if name == "interference" and self.n_cells > 1 else axes)
+            for name, axes in self.fields
+        )
 
     @cached_property
     def field_shapes(self) -> dict[str, tuple[int, ...]]:
         lengths = {"subchannels": self.n_subchannels, "users": self.n_users, ALL_USERS: self.n_users * self.n_cells}
+        lengths[CELLS] = self.n_cells
         return {
             name: tuple(lengths[axis] if isinstance(axis, str) else axis for axis in axes) for name, axes in self.fields
         }

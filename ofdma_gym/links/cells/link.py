@@ -22,7 +22,7 @@ from ofdma_gym.links.paper.link import PaperLink
 from ofdma_gym.radio.estimators import Belief
 from ofdma_gym.radio.fading import Fading
 from ofdma_gym.radio.sources import TraceSource
-from ofdma_gym.simulation.observations import Axes, Layout
+from ofdma_gym.simulation.observations import CELLS, Axes, Layout
 from ofdma_gym.simulation.part import Implied, Preset, Scene
 from ofdma_gym.simulation.played import Credit, Played
 from ofdma_gym.simulation.settings import Settings
@@ -114,7 +114,7 @@ class CellsLink(PaperLink):
         return CellSlot(mean, variance, available, self.prior.mcs, self.prior.utility)
 
     def fields(self) -> dict[str, Axes]:
-        return {"interference": ("subchannels", "users", self.n_cells), "total_interference": ("subchannels", "users")}
+        return {"interference": ("subchannels", "users", CELLS), "total_interference": ("subchannels", "users")}
 
     def state(self, slots: CellSlots) -> dict[str, np.ndarray]:
         at_even_power = self.even_power * slots.network.cross

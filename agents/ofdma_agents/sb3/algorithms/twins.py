@@ -14,11 +14,13 @@ class TwinBuffer(RolloutBuffer):
     group's mean removes the channel's part exactly, which no critic can. It uses nothing but rewards.
     """
 
-    def __init__(self, *arguments: Any, twins: int, **options: Any) -> None:
+    def __init__(self, *arguments: Any, twins: int, paired_critic: bool = False, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self._twins = twins
+        self._twins, self._paired_critic = twins, paired_critic
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
         super().compute_returns_and_advantage(last_values, dones)
         groups = self.advantages.reshape(self.buffer_size, -1, self._twins)
         groups -= groups.mean(axis=2, keepdims=True)
+        if self._paired_critic:
+            self.returns = self.values + self.advantages

@@ -4,17 +4,27 @@ A place is one user on one subchannel. Features come first and the batch last, a
 cells is a grid of its own, so the last axis has C × B entries.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from torch import nn
 
 from ofdma_agents.sb3.policies.own_policy import strength_and_certainty
-from ofdma_gym.simulation.observations import ALL_USERS, Axes, Blocks, Layout
+from ofdma_gym.kernels.slots import NATS_PER_UNIT
+from ofdma_gym.simulation.observations import ALL_USERS, CELLS, Axes, Blocks, Layout
 
 LEAD, STRENGTH = 0, 1  # of a place's features: its strength against the user's mean, and by itself
 
 _LEAST_SPREAD = 0.02  # so that a feature which hardly varied in training is not blown up later
 _REACH = 6.0  # standard deviations
+
+
+class Features(NamedTuple):
+    place: torch.Tensor  # (·, K, N, CB)
+    user: torch.Tensor  # (·, K, CB)
+    strength: torch.Tensor  # (K, N, CB) in nats, and not scaled
+    pairs: torch.Tensor | None  # (C, K, N, C, B) from each cell to each place, on a linear scale
 
 
 class Standardizer(nn.Module):
@@ -54,6 +64,8 @@ class Standardizer(nn.Module):
 class Inputs(nn.Module):
     """Nothing here knows what a field means. A field with a "subchannels" axis goes to the places, any other to users.
 
+    One that also has a "cells" axis links the places to the cells.
+
     Attributes:
         n_place: features of a place: the belief's strength and certainty and the fields, how the neighbouring
             subchannels differ in each, and the strength against the user's mean.
@@ -63,14 +75,18 @@ class Inputs(nn.Module):
 
     place_entries: torch.Tensor
     user_entries: torch.Tensor
+    pair_entries: torch.Tensor | None
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, entries: np.ndarray | None = None) -> None:
+        """`entries` says where an observation holds each of the layout's, if they are not in its order."""
         super().__init__()
-        blocks = layout.split(np.arange(layout.size)[None])
+        blocks = layout.split((np.arange(layout.size) if entries is None else entries)[None])
         variance = np.broadcast_to(blocks.variance, blocks.gain.shape)
         grid, state = ("subchannels", "users"), layout.fields_in(blocks.state)
         fields: list[tuple[np.ndarray, Axes]] = [(blocks.gain, grid), (variance, grid), (blocks.weight, ("users",))]
-        fields += [(state[name], axes) for name, axes in layout.fields]
+        fields += [(state[name], axes) for name, axes in layout.fields if CELLS not in axes]
+        pairs = next((_on_grid(state[name][0], axes, layout) for name, axes in layout.fields if CELLS in axes), None)
+        self.register_buffer("pair_entries", None if pairs is None else torch.tensor(pairs), persistent=False)
         places = np.concatenate([_on_grid(one[0], axes, layout) for one, axes in fields if "subchannels" in axes])
         users = np.concatenate([_on_grid(one[0], axes, layout) for one, axes in fields if "subchannels" not in axes])
         self.register_buffer("place_entries", torch.tensor(places), persistent=False)
@@ -78,8 +94,7 @@ class Inputs(nn.Module):
         self.n_place, self.n_user = 2 * len(places) + 1, 3 * len(users) + 2 * len(places)
         self.place_scale, self.user_scale = Standardizer(self.n_place), Standardizer(self.n_user - len(users))
 
-    def forward(self, observations: torch.Tensor, learns: bool) -> tuple[torch.Tensor, torch.Tensor]:
-        """The features of the places (n_place, K, N, CB), and of the users (n_user, K, CB)."""
+    def forward(self, observations: torch.Tensor, learns: bool) -> Features:
         columns = observations.float().T.contiguous()
         raw, own = _picked(columns, self.place_entries), _picked(columns, self.user_entries)
         strength, certainty = strength_and_certainty(Blocks(raw[:1], raw[1:2], None, None))
@@ -91,7 +106,10 @@ class Inputs(nn.Module):
         is_there = user.sign().abs()
         usual = user.sum(dim=1, keepdim=True) / is_there.sum(dim=1, keepdim=True).clamp(min=1)
         user = self.user_scale(torch.cat([user, (user - usual) * is_there]), learns)
-        return self.place_scale(place, learns), torch.cat([user, is_there[len(means) :] - 0.5])
+        user, pairs = torch.cat([user, is_there[len(means) :] - 0.5]), None
+        if self.pair_entries is not None:
+            pairs = (NATS_PER_UNIT * _picked(columns, self.pair_entries)).expm1().unflatten(3, (-1, len(observations)))
+        return Features(self.place_scale(place, learns), user, strength[0], pairs)
 
 
 def _picked(columns: torch.Tensor, entries: torch.Tensor) -> torch.Tensor:

@@ -9,6 +9,7 @@ from torch.nn.functional import silu, softplus
 from ofdma_agents.sb3.policies.grid.inputs import LEAD, STRENGTH
 from ofdma_agents.sb3.policies.shared.networks import Dense
 
+X = {}
 _PACE = 3.0  # temperatures must travel further than other weights, so they take steps this much longer
 _FIRST_PULL = 4.0  # what having the whole band adds to a user's score, before training
 _EDGE = 3.0  # how steeply a user's score falls, in the log of its share, once it has enough
@@ -24,6 +25,7 @@ class Grid(NamedTuple):
     scores: torch.Tensor  # (K | K + 1, N, CB) logits of each subchannel's user, with none last
     by_count: torch.Tensor  # (K | K + 1, N, CB) what is added to a user's score once it has 0, 1, ... subchannels
     share: torch.Tensor  # (1, K, CB) of the subchannels, that each user would get by its first scores
+    level: torch.Tensor | None = None  # (N, CB) round which a subchannel's amounts are drawn, if cells agreed on one
 
 
 def log_softmax(logits: torch.Tensor) -> torch.Tensor:
@@ -43,8 +45,9 @@ class Trunk(nn.Module):
         wide = 2 * width
         self.n_place, self.n_user = n_place + 1, n_user + wide
         self.embed, self.own, self.others = Dense(n_user, wide), Dense(wide, wide), Dense(2 * wide, wide)
-        self.place, self.from_user = Dense(n_place, width), Dense(wide, width)
-        self.merit, self.merit_skip = Dense(width, 1, is_output=True), Dense(n_place, 1, is_output=True)
+        narrow = min(n_place, width)  # there are many places, so this layer is most of the work
+        self.place, self.from_user = Dense(n_place, narrow), Dense(wide, narrow)
+        self.merit, self.merit_skip = Dense(narrow, 1, is_output=True), Dense(n_place, 1, is_output=True)
         self.merit_skip.weight.data[0, [LEAD, STRENGTH]] = 0.7  # it starts with a liking for strong channels
         self.first = Dense(self.n_user, 2, is_output=True)
         self.again, self.rivals = Dense(wide + 2, wide), Dense(wide, wide)
@@ -101,13 +104,13 @@ class Summary(nn.Module):
         sizes: how many features each of those has.
     """
 
-    def __init__(self, n_place: int, n_user: int, width: int, n_cells: int, axes: set[str | None]) -> None:
+    def __init__(self, n_place: int, n_user: int, width: int, axes: set[str | None]) -> None:
         super().__init__()
-        self._n_cells, self._axes = n_cells, axes
+        self._axes = axes
         self.embed, self.from_user = Dense(n_place, width), Dense(n_user, width)
         n_chosen = n_place + width
         sizes = {
-            "subchannels": n_chosen + n_user + 1 + 2 * width,
+            "subchannels": n_chosen + n_user + 1 + width,
             "users": n_chosen + n_user + 2,
             None: n_chosen + n_user,
         }
@@ -126,18 +129,15 @@ class Summary(nn.Module):
         chosen, found = torch.cat([place, hidden]), dict[str | None, torch.Tensor]()
         if "subchannels" in self._axes:
             in_cell = hidden.mean(dim=1, keepdim=True).expand_as(hidden)
-            by_cell = hidden.unflatten(2, (self._n_cells, -1))
-            across_cells = by_cell.mean(dim=2, keepdim=True).expand_as(by_cell).flatten(2)
             own = of_its_user(torch.cat([grid.user, share]))
-            found["subchannels"] = torch.cat([chosen, own, in_cell, across_cells])
+            found["subchannels"] = torch.cat([chosen, own, in_cell])
         if "users" in self._axes:
             totals = count.new_zeros(len(chosen), *count.shape[1:])
             totals = totals.scatter_add(1, user[0].expand_as(chosen), chosen * owns.sum(dim=0))
             some = count.clamp(min=1)
             found["users"] = torch.cat([totals / some, grid.user, 2 * share, 1 / some])
         if None in self._axes:
-            whole = torch.cat([chosen.mean(dim=1, keepdim=True), grid.user.mean(dim=1, keepdim=True)])
-            found[None] = whole.unflatten(2, (self._n_cells, -1)).mean(dim=2)
+            found[None] = torch.cat([chosen.mean(dim=1, keepdim=True), grid.user.mean(dim=1, keepdim=True)])
         return found
 
 
@@ -149,17 +149,17 @@ class Bell(nn.Module):
 
     def __init__(self, n_features: int, width: int, n_choices: int, rises: bool) -> None:
         super().__init__()
-        self._n_choices = n_choices
+        self._n_choices, self._start = n_choices, 0.25 if rises else 0.5
         self.hidden, self.out = Dense(n_features, 2 * width), Dense(2 * width, 2, is_output=True)
         self.skip = Dense(n_features, 1, is_output=True)
-        self.skip.weight.data[0, STRENGTH] = 1.5 * rises
+        self.skip.weight.data[0, STRENGTH] = 1.0 * rises
         self.sharpness = nn.Parameter(torch.zeros(()))
 
-    def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        """The logits (choices, ·, CB), and the index at which they peak."""
-        count = self._n_choices
+    def forward(self, features: torch.Tensor, level: torch.Tensor | None) -> tuple[torch.Tensor, torch.Tensor]:
+        """The logits (choices, ·, CB), and the index at which they peak. A `level` in [0, 1] replaces the start."""
+        count, start = self._n_choices, self._start if level is None else level
         place, focus = self.out(silu(self.hidden(features)))
-        centre = (count - 1) / 2 + count / 8 * (place + self.skip(features)[0])
+        centre = (count - 1) * start + count / 8 * (place + self.skip(features)[0])
         precision = 7 / count * (_PACE * self.sharpness + focus / 2).clamp(-2, 4).exp()
         distance = torch.arange(count, device=centre.device)[:, None, None] - centre
         return -(precision * distance).square(), centre

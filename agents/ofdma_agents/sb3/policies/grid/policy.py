@@ -10,6 +10,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import nn
 
+from ofdma_agents.sb3.policies.grid.coupling import Coupling
 from ofdma_agents.sb3.policies.grid.inputs import Inputs
 from ofdma_agents.sb3.policies.grid.networks import Bell, Critic, Grid, Summary, Trunk, log_softmax
 from ofdma_agents.sb3.policies.options import UNUSED, without_unused
@@ -66,8 +67,9 @@ class GridPolicy(ActorCriticPolicy):
         layout, width, (users, *others) = self._layout, self._width, self._rows
         others = [row for row in others if not row.is_optional]
         self.inputs = inputs = Inputs(layout)
-        self.trunk = trunk = Trunk(inputs.n_place, inputs.n_user, width, users.choices > layout.n_users)
-        self.summary = Summary(trunk.n_place, trunk.n_user, width, layout.n_cells, {row.axis for row in others})
+        self.coupling = None if inputs.pair_entries is None else Coupling(inputs.n_place, width)
+        self.trunk = trunk = Trunk((self.coupling or inputs).n_place, inputs.n_user, width, users.choices > layout.n_users)
+        self.summary = Summary(trunk.n_place, trunk.n_user, width, {row.axis for row in others})
         self.bells = nn.ModuleList()
         for index, row in enumerate(others):
             n_earlier = sum(earlier.axis == row.axis for earlier in others[:index])
@@ -86,23 +88,31 @@ class GridPolicy(ActorCriticPolicy):
     def forward(
         self, obs: torch.Tensor, deterministic: bool = False
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        place, user = self.inputs(obs, learns=False)
-        grid = self.trunk(place, user)
+        grid, user = self._read(obs)
         drawn = self._draw(grid, None, deterministic)
         return self._actions(drawn), self.critic(user, grid.share), _likelihood(drawn, len(obs))[0]
 
     def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         """The entropy is the sum of each entry's, given the earlier ones of these actions."""
-        place, user = self.inputs(obs, learns=self.training and torch.is_grad_enabled())
-        grid = self.trunk(place, user)
+        grid, user = self._read(obs, learns=self.training and torch.is_grad_enabled())
         return self.critic(user, grid.share), *_likelihood(self._draw(grid, self._choices(actions)), len(obs))
 
     def predict_values(self, obs: Any) -> torch.Tensor:
-        place, user = self.inputs(obs, learns=False)
-        return self.critic(user, self.trunk(place, user).share)
+        grid, user = self._read(obs)
+        return self.critic(user, grid.share)
 
     def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
-        return self._actions(self._draw(self.trunk(*self.inputs(observation, learns=False)), None, deterministic))
+        return self._actions(self._draw(self._read(observation)[0], None, deterministic))
+
+    def _read(self, observations: torch.Tensor, learns: bool = False) -> tuple[Grid, torch.Tensor]:
+        """The grid of the cells that it acts for, and their users' features for the critic."""
+        features = self.inputs(observations, learns)
+        if self.coupling is None:
+            return self.trunk(features.place, features.user), features.user
+        place, level = self.coupling(features)
+        own = slice(self._layout.n_cells * len(observations))
+        place, user = place[..., own], features.user[..., own]
+        return self.trunk(place, user)._replace(level=level[:, own]), user
 
     def _draw(self, grid: Grid, given: list[torch.Tensor] | None, deterministic: bool = False) -> list[_Drawn]:
         """The rows that are not optional, in turn. Their choices are drawn unless they are given."""
@@ -112,7 +122,7 @@ class GridPolicy(ActorCriticPolicy):
         owns = is_chosen[: self._layout.n_users].float()
         features, drawn = self.summary(grid, user, owns), [_Drawn(user, scores)]
         for row, bell in zip((row for row in self._rows[1:] if not row.is_optional), self.bells, strict=True):
-            logits, centre = bell(features[row.axis])
+            logits, centre = bell(features[row.axis], None if row.choices else grid.level)
             choice = given[len(drawn)] if given else _pick(logits, deterministic)
             counts = owns.amax(dim=1) if row.axis == "users" else None
             drawn.append(_Drawn(choice if counts is None else choice * counts.long(), logits, counts))
