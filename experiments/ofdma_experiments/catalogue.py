@@ -48,6 +48,12 @@ def kind_of(name: str, is_tuned: bool) -> str:
     return UNTRAINED if name.removeprefix(f"{UNTRAINED}-") in catalogue["learners"] else "yours"
 
 
+def classic_rule(env: Any) -> str:
+    """The strongest of the env's baselines that textbooks have, as tuned. Those are quick, unlike the solvers."""
+    baselines = scoring_of(simulation_of(env)).baselines
+    return next((name for name in baselines if name in _catalogue()["textbook_rules"]), "equal-power")
+
+
 def list_ids() -> list[dict[str, Any]]:
     rows = []
     for env_id in ENV_IDS:
@@ -63,7 +69,7 @@ def list_ids() -> list[dict[str, Any]]:
 def list_agents() -> list[dict[str, Any]]:
     """An agent's tasks are those of the IDs on which it can act."""
     simulations = [simulation_of(gym.make(env_id, disable_env_checker=True)) for env_id in ENV_IDS]
-    agents = {one.layout.task: [*scoring_of(one).all_agents(), "pretrained"] for one in simulations}
+    agents = {one.layout.task: [*scoring_of(one).all_agents(), "pretrained", "grid"] for one in simulations}
     agents["slot"].append("generalist")
     rows = []
     for name in AGENT_NAMES:

@@ -8,34 +8,39 @@ import gymnasium as gym
 import numpy as np
 
 from ofdma_agents.base.envs import base_of, simulation_of
-from ofdma_agents.storage.runs import read_tensors
+from ofdma_agents.storage.runs import read_run, read_tensors
 from ofdma_gym import ENV_IDS
 from ofdma_gym.assembly.keywords import read_settings
 from ofdma_gym.simulation.settings import Settings, is_same_value
 
-SHIPPED = ("pretrained", "generalist")
+SHIPPED = ("pretrained", "generalist", "grid")
 PENALTY_FILE = "penalty.safetensors"
 
 _FOLDER = Path(__file__).parent.parent / "pretrained"
 _HARMLESS = ("reward", "action_mode", "sharing", "info", "trace_span")  # they change nothing that a policy meets
 
 
-def shipped_folder(name: str) -> Path:
-    """The run of an ID, or the generalist's."""
-    if not (_FOLDER / name).is_dir():
-        raise ValueError(f"no policy is shipped for {name}: train one with ofdma-gym train")
-    return _FOLDER / name
+def shipped_folder(env_id: str, name: str = "pretrained") -> Path:
+    """The run of one of the `SHIPPED` agents for an ID. Where the grid policy is an ID's default, the two share it."""
+    folder = _FOLDER / ("generalist" if name == "generalist" else env_id)
+    if name == "grid" and folder.is_dir() and read_run(folder).policy != "grid":
+        folder = _FOLDER / f"{env_id}-grid"
+    if not folder.is_dir():
+        advice = " --policy grid" * (name == "grid")
+        raise ValueError(f"no {name} policy is shipped for {env_id}: train one with ofdma-gym train{advice}")
+    return folder
 
 
 def shipped_for(name: str, env: Any) -> Path:
-    """The run of the agent `generalist` or `pretrained`. The second warns if it was trained with other keywords."""
+    """The run of a shipped agent. One that is chosen by ID warns if it was trained with other keywords."""
     if name == "generalist":
-        return shipped_folder(name)
+        return shipped_folder("", name)
     spec = base_of(env).spec
     if spec is None or spec.id not in ENV_IDS:
         raise ValueError(
-            "a pretrained policy is chosen by ID, so make the environment with gymnasium.make and one of ours"
+            f"a {name} policy is chosen by ID, so make the environment with gymnasium.make and one of ours"
         )
+    folder = shipped_folder(spec.id, name)
     if changed := _changed_from(spec.id, simulation_of(env).upcoming.settings):
         advice = (
             "The agent generalist is made for any setting"
@@ -43,11 +48,11 @@ def shipped_for(name: str, env: Any) -> Path:
             else "Train one with them"
         )
         warnings.warn(
-            f"pretrained learned on {spec.id} as it is registered, and may do poorly with your {', '.join(changed)}. "
+            f"{name} learned on {spec.id} as it is registered, and may do poorly with your {', '.join(changed)}. "
             f"{advice}.",
             stacklevel=3,
         )
-    return shipped_folder(spec.id)
+    return folder
 
 
 def shipped_penalty(settings: Settings) -> dict[str, np.ndarray] | None:

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -99,6 +100,8 @@ def make_agent(
     """
     if not isinstance(name, str | os.PathLike):
         raise ValueError(f"an agent's name must be text or a path, got {name!r}")
+    if name in AGENT_NAMES and Path(name, runs.RUN_FILE).is_file():
+        warnings.warn(f"{name} names a built-in agent, which is used: write ./{name} for the run folder", stacklevel=2)
     if isinstance(name, str) and (name in _BUILT_IN | _TEXTBOOK_FORMS or name in scoring_of(simulation_of(env)).agents):
         return _built_in(name, env, seed, threads)
     path = shipped_for(name, env) if isinstance(name, str) and name in SHIPPED else Path(name)

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import gymnasium as gym
 import typer
 from rich.console import Console
-from rich.progress import Progress, TimeElapsedColumn
+from rich.progress import Progress, TextColumn, TimeElapsedColumn
 
 from ofdma_gym import checks
 from ofdma_gym.assembly.keywords import KEYWORDS, task_keywords
@@ -107,20 +107,22 @@ def output_to_stderr() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def progress_bar(label: str, quiet_seconds: float = 0.0) -> Iterator[Callable[[float], None]]:
-    """A function that takes the fraction done. It draws a bar on a terminal, and writes a line a tenth to a log."""
+def progress_bar(label: str, quiet_seconds: float = 0.0) -> Iterator[Callable[..., None]]:
+    """A function of the fraction done and of any note. It draws a bar on a terminal, or writes a line a tenth."""
     console = Console(stderr=True)
     if console.is_terminal:
-        with Progress(*Progress.get_default_columns(), TimeElapsedColumn(), console=console, transient=True) as bar:
-            task = bar.add_task(label, total=1.0)
-            yield lambda done: bar.update(task, completed=done)
+        notes = TextColumn("{task.fields[note]}", markup=False)
+        columns = *Progress.get_default_columns(), TimeElapsedColumn(), notes
+        with Progress(*columns, console=console, transient=True) as bar:
+            task = bar.add_task(label, total=1.0, note="")
+            yield lambda done, note="": bar.update(task, completed=done, note=note)
         return
     shown, began = 0, time.monotonic()
 
-    def log(done: float) -> None:
+    def log(done: float, note: str = "") -> None:
         nonlocal shown
         if min(int(10 * done), 10) > shown and time.monotonic() - began >= quiet_seconds:
             shown = min(int(10 * done), 10)
-            print(f"{label} {10 * shown}%", file=sys.stderr, flush=True)
+            print(f"{label} {10 * shown}%  {note}".rstrip(), file=sys.stderr, flush=True)
 
     yield log

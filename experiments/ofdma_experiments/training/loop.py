@@ -15,12 +15,14 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from threadpoolctl import threadpool_limits
 
+from ofdma_agents import make_agent
 from ofdma_agents.base.envs import simulation_of
 from ofdma_agents.sb3.storage.building import build
 from ofdma_agents.sb3.storage.loading import PolicyAgent
 from ofdma_agents.sb3.storage.views import view_of
 from ofdma_agents.storage import runs
 from ofdma_agents.storage.runs import Run
+from ofdma_experiments.catalogue import classic_rule
 from ofdma_experiments.tables import as_csv
 from ofdma_experiments.tasks import recipes_for
 from ofdma_experiments.training import model as models
@@ -38,13 +40,14 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     tensorboard: bool = False,
-    progress: Callable[[float], None] | None = None,
+    progress: Callable[[float, str], None] | None = None,
     on_start: Callable[[], None] | None = None,
 ) -> Path:
     """Train into `folder`, or if that is text, into a new one under runs/ with such a name. Returns the folder.
 
     An earlier run in it is continued from its last checkpoint, replaced, or else an error. `on_start` is called
-    once the settings and the folder have been accepted.
+    once the settings and the folder have been accepted. `progress` gets the fraction done, and the latest validation
+    score beside a classic rule's.
     """
     torch.set_num_threads(1)  # the networks are too small to gain from more, and results then depend on no core count
     with threadpool_limits(1):
@@ -107,7 +110,7 @@ class _Recorder(BaseCallback):
         model: BaseAlgorithm,
         run: Run,
         notes: dict[str, Any],
-        progress: Callable[[float], None] | None,
+        progress: Callable[[float, str], None] | None,
     ) -> None:
         super().__init__()
         self.model, self._run, self._progress = model, run, progress
@@ -118,6 +121,9 @@ class _Recorder(BaseCallback):
         self._rows: list[dict[str, float]] = notes.get("rows", [])
         self._cpu_origin = time.process_time() - notes.get("cpu_seconds", 0.0)
         self._saved_at = time.monotonic()
+        if progress:
+            rule = classic_rule(env)
+            self._rival = f"{rule} {self._scorer.mean(self._scorer.play(make_agent(rule, env)).utility):.4g}"
 
     @property
     def cpu_seconds(self) -> float:
@@ -135,7 +141,9 @@ class _Recorder(BaseCallback):
 
     def _on_step(self) -> bool:
         if self._progress:
-            self._progress(self.model.num_timesteps / self._run.steps)
+            self._progress(
+                self.model.num_timesteps / self._run.steps, f"score {self._rows[-1]['utility']:.4g}, {self._rival}"
+            )
         return True
 
     def log(self) -> None:

@@ -1,5 +1,6 @@
 """What one cell knows: what its own users measure, and what its neighbours' users do. See docs/cells.md."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +24,11 @@ class Seen(NamedTuple):
 class CellBox(spaces.Box):
     """One cell's observations. A model that was trained on them can be told from a central one by this class."""
 
-    def __init__(self, size: int) -> None:
+    central: Layout | None = None  # that of the env whose cell it is
+
+    def __init__(self, size: int, central: Layout | None = None) -> None:
         super().__init__(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (size,), np.float32)
+        self.central = central
 
 
 def places_seen(layout: Layout) -> list[Seen]:
@@ -75,8 +79,8 @@ class CellViews:
             padded.append(np.pad(view.total_interference, [(0, missing), (0, 0), (0, 0)], constant_values=zero))
             is_present = np.repeat([one, zero], [len(view.gain), missing])
             rows.append(np.concatenate([block.ravel() for block in (*padded, view.weight, is_present, *others)]))
-        self._places = np.array(rows)
-        self.observation_space = CellBox(self._places.shape[1])
+        self._layout, self._places = layout, np.array(rows)
+        self.observation_space = CellBox(self._places.shape[1], layout)
         self.action_space: spaces.Space = spaces.Box(-1.0, 1.0, (3 * layout.n_subchannels // self.n_cells,), np.float32)
         if isinstance(central_actions, spaces.MultiDiscrete):
             self.action_space = spaces.MultiDiscrete(central_actions.nvec[:: self.n_cells])
@@ -84,6 +88,13 @@ class CellViews:
     def observations(self, central: np.ndarray) -> np.ndarray:
         """(C, size)."""
         return np.append(central, np.array([0, 1], np.float32))[self._places]
+
+    def as_small_network(self) -> tuple[Layout, np.ndarray]:
+        """The layout of an env of only the cells that one sees, itself first, and where it sees each entry of that."""
+        layout, most = self._layout, max(map(len, neighbours(self.n_cells))) + 1
+        n_subchannels = layout.n_subchannels // self.n_cells * most
+        small = dataclasses.replace(layout, n_subchannels=n_subchannels, variance_rows=n_subchannels, n_cells=most)
+        return small, CellViews(small, self.action_space)._places[0].argsort()[: small.size]
 
     def central(self, cell: int, observation: np.ndarray) -> np.ndarray:
         """A central observation that holds what this cell sees, and 0 elsewhere."""

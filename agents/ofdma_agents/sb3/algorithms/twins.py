@@ -12,6 +12,9 @@ class TwinBuffer(RolloutBuffer):
 
     A slot's reward depends far more on its channel than on any one choice in it. Taking each advantage against the
     group's mean removes the channel's part exactly, which no critic can. It uses nothing but rewards.
+
+    A `paired_critic` is trained on those differences too. It then learns only what tells one twin's state from
+    another's, such as a queue, which is all that the advantages need of it.
     """
 
     def __init__(self, *arguments: Any, twins: int, paired_critic: bool = False, **options: Any) -> None:

@@ -43,8 +43,8 @@ def load_model(
     """A Stable-Baselines3 model with a stored policy's weights, ready for `learn`, `predict` and `save`.
 
     Args:
-        name: "pretrained", "generalist", or a run folder.
-        env_id: the ID to go on training in. The default is the run's own, or OFDMA-SRA-v0 for "pretrained".
+        name: "pretrained", "grid", "generalist", or a run folder.
+        env_id: the ID to go on training in. The default is the run's own, or OFDMA-SRA-v0 for a shipped policy.
         keywords: of the env, on top of the run's.
         seed: picks the training episodes.
         trust_zip: allow a run that names a module of its own, which is then imported.
@@ -55,7 +55,7 @@ def load_model(
     """
     folder = Path(name)
     if name in SHIPPED:
-        folder = shipped_folder(known_id(env_id or "OFDMA-SRA-v0") if name == "pretrained" else "generalist")
+        folder = shipped_folder(known_id(env_id or "OFDMA-SRA-v0"), str(name))
     stored = runs.read_run(folder)
     if not trust_zip and (named := runs.foreign_references(stored.env_id, stored.keywords)):
         raise ValueError(f"this run's env would import {', '.join(named)}: if you trust that, pass trust_zip=True")

@@ -100,7 +100,7 @@ class Inputs(nn.Module):
         strength, certainty = strength_and_certainty(Blocks(raw[:1], raw[1:2], None, None))
         place = torch.cat([strength, certainty, raw[2:]])
         padded, means = torch.cat([place[:, :, :1], place, place[:, :, -1:]], dim=2), place.mean(dim=2)
-        around = (padded[:, :, :-2] + padded[:, :, 2:]).sub_(place, alpha=2)
+        around = (padded[:, :, :-2] + padded[:, :, 2:]).sub_(place).sub_(place)
         place = torch.cat([strength - means[:1, :, None], place, around])
         user = torch.cat([means, own])
         is_there = user.sign().abs()

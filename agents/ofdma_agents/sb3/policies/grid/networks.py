@@ -9,7 +9,6 @@ from torch.nn.functional import silu, softplus
 from ofdma_agents.sb3.policies.grid.inputs import LEAD, STRENGTH
 from ofdma_agents.sb3.policies.shared.networks import Dense
 
-X = {}
 _PACE = 3.0  # temperatures must travel further than other weights, so they take steps this much longer
 _FIRST_PULL = 4.0  # what having the whole band adds to a user's score, before training
 _EDGE = 3.0  # how steeply a user's score falls, in the log of its share, once it has enough
@@ -144,12 +143,14 @@ class Summary(nn.Module):
 class Bell(nn.Module):
     """A bell curve over ordered choices, such as MCSs or steps of power, so that neighbours learn from each other.
 
-    One that `rises` starts with its choices spread over the strengths that it meets. Any other starts in the middle.
+    One that `rises` starts low, where something gets through, and follows the strength. Any other starts in the middle.
+    A `pace` under 1 slows its learning.
     """
 
-    def __init__(self, n_features: int, width: int, n_choices: int, rises: bool) -> None:
+    def __init__(self, n_features: int, width: int, n_choices: int, rises: bool, pace: float = 1.0) -> None:
         super().__init__()
         self._n_choices, self._start = n_choices, 0.25 if rises else 0.5
+        self._pace = pace
         self.hidden, self.out = Dense(n_features, 2 * width), Dense(2 * width, 2, is_output=True)
         self.skip = Dense(n_features, 1, is_output=True)
         self.skip.weight.data[0, STRENGTH] = 1.0 * rises
@@ -159,8 +160,10 @@ class Bell(nn.Module):
         """The logits (choices, ·, CB), and the index at which they peak. A `level` in [0, 1] replaces the start."""
         count, start = self._n_choices, self._start if level is None else level
         place, focus = self.out(silu(self.hidden(features)))
-        centre = (count - 1) * start + count / 8 * (place + self.skip(features)[0])
-        precision = 7 / count * (_PACE * self.sharpness + focus / 2).clamp(-2, 4).exp()
+        centre = (count - 1) * start + self._pace * count / 8 * (place + self.skip(features)[0])
+        # Far outside the choices, all would go to the nearest, and no gradient could bring the centre back.
+        centre = centre + (centre.clamp(0, count - 1) - centre).detach()
+        precision = 7 / count * (_PACE * self.sharpness + self._pace * focus / 2).clamp(-2, 4).exp()
         distance = torch.arange(count, device=centre.device)[:, None, None] - centre
         return -(precision * distance).square(), centre
 

@@ -1,5 +1,6 @@
 """The grid policy, as Stable-Baselines3 sees it."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,12 @@ from ofdma_agents.sb3.policies.grid.networks import Bell, Critic, Grid, Summary,
 from ofdma_agents.sb3.policies.options import UNUSED, without_unused
 from ofdma_agents.sb3.policies.shared.distribution import ActionDistribution
 from ofdma_gym import checks
+from ofdma_gym.links.cells.views import CellBox, CellViews
 from ofdma_gym.simulation.action_format import STEPS
-from ofdma_gym.simulation.observations import ObservationBox, Row
+from ofdma_gym.simulation.observations import Layout, ObservationBox, Row
+
+
+_WHOLE_SLOT_PACE = 0.3  # an entry for the whole slot, such as its spending, overshoots at the full pace
 
 
 class _Drawn(NamedTuple):
@@ -33,7 +38,8 @@ class GridPolicy(ActorCriticPolicy):
 
     It builds itself from the axes of the observation's fields and the rows of the link's action. It draws each
     subchannel's user in turn, and then each other row, such as the MCSs, given those users. The same weights run at any
-    number of users and subchannels. It gives each subchannel to one user even where sharing is allowed.
+    number of users and subchannels. It gives each subchannel to one user even where sharing is allowed. Given the spaces of
+    one agent of `parallel_env`, it acts for that cell alone.
 
     Args:
         width: of its hidden layers. Give it in `policy_kwargs`.
@@ -48,11 +54,7 @@ class GridPolicy(ActorCriticPolicy):
         width: int = 16,
         **options: Any,
     ) -> None:
-        if not isinstance(observation_space, ObservationBox) or not observation_space.rows:
-            raise ValueError(
-                "GridPolicy needs the observations of an OFDMA-SRA environment, with no wrapper changing them"
-            )
-        self._layout, self._rows = observation_space.layout, observation_space.rows
+        self._layout, self._rows, self._seen = _described(observation_space)
         self._lengths = [row.length(self._layout) for row in self._rows]
         self._is_box = isinstance(action_space, spaces.Box)
         counts = np.repeat([row.choices or STEPS + 1 for row in self._rows], self._lengths)
@@ -66,15 +68,18 @@ class GridPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         layout, width, (users, *others) = self._layout, self._width, self._rows
         others = [row for row in others if not row.is_optional]
-        self.inputs = inputs = Inputs(layout)
+        self.inputs = inputs = Inputs(*self._seen)
         self.coupling = None if inputs.pair_entries is None else Coupling(inputs.n_place, width)
-        self.trunk = trunk = Trunk((self.coupling or inputs).n_place, inputs.n_user, width, users.choices > layout.n_users)
+        self.trunk = trunk = Trunk(
+            (self.coupling or inputs).n_place, inputs.n_user, width, users.choices > layout.n_users
+        )
         self.summary = Summary(trunk.n_place, trunk.n_user, width, {row.axis for row in others})
         self.bells = nn.ModuleList()
         for index, row in enumerate(others):
             n_earlier = sum(earlier.axis == row.axis for earlier in others[:index])
             n_features = self.summary.sizes[row.axis] + n_earlier
-            self.bells.append(Bell(n_features, width, row.choices or STEPS + 1, rises=row.choices > 0))
+            pace = 1.0 if row.axis else _WHOLE_SLOT_PACE
+            self.bells.append(Bell(n_features, width, row.choices or STEPS + 1, row.choices > 0, pace))
         self.critic = Critic(inputs.n_user, width, layout.n_cells)
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
@@ -154,6 +159,17 @@ class GridPolicy(ActorCriticPolicy):
         return choices
 
 
+def _described(space: spaces.Space) -> tuple[Layout, tuple[Row, ...], tuple[Layout, np.ndarray | None]]:
+    """The layout and the rows of what the policy acts on, and the arguments of the `Inputs` that it sees."""
+    if isinstance(space, ObservationBox) and space.rows:
+        return space.layout, space.rows, (space.layout, None)
+    if isinstance(space, CellBox) and (central := space.central):
+        own = dataclasses.replace(central, n_subchannels=central.n_subchannels // central.n_cells, n_cells=1)
+        rows = tuple(Row("subchannels", choices) for choices in (own.n_users, own.n_mcs, 0))
+        return own, rows, CellViews(central, space).as_small_network()
+    raise ValueError("GridPolicy needs the observations of an OFDMA-SRA environment, with no wrapper changing them")
+
+
 def _box_entries(choice: torch.Tensor, row: Row) -> torch.Tensor:
     """The middle of a choice's bin, or an amount in the steps that a MultiDiscrete action has."""
     return 2 * ((choice + 0.5) / row.choices if row.choices else choice / STEPS) - 1
@@ -170,11 +186,11 @@ def _take_turns(grid: Grid, deterministic: bool) -> torch.Tensor:
     if not deterministic:
         scores = scores - (-torch.rand_like(scores).clamp(min=1e-20).log()).log()
     counts, users = torch.zeros_like(scores[:, :1], dtype=torch.long), []
-    everyone = torch.arange(len(scores), device=scores.device)[:, None, None]
+    by_count, one = grid.by_count.detach(), torch.ones_like(counts[:1])
     for score in scores.split(1, dim=1):
-        users.append((score + grid.by_count.detach().gather(1, counts)).max(dim=0).indices)
-        counts = counts + (everyone == users[-1])
-    return torch.cat(users)
+        users.append((score + by_count.gather(1, counts)).max(dim=0, keepdim=True).indices)
+        counts = counts.scatter_add(0, users[-1], one)
+    return torch.cat(users, dim=1)[0]
 
 
 def _pick(logits: torch.Tensor, deterministic: bool) -> torch.Tensor:
