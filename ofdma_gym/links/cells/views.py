@@ -94,7 +94,8 @@ class CellViews:
         layout, most = self._layout, max(map(len, neighbours(self.n_cells))) + 1
         n_subchannels = layout.n_subchannels // self.n_cells * most
         small = dataclasses.replace(layout, n_subchannels=n_subchannels, variance_rows=n_subchannels, n_cells=most)
-        return small, CellViews(small, self.action_space)._places[0].argsort()[: small.size]
+        seen = CellViews(small, self.action_space).observations(np.arange(2, small.size + 2))[0]  # padding is 0 or 1
+        return small, seen.argsort()[-small.size :]
 
     def central(self, cell: int, observation: np.ndarray) -> np.ndarray:
         """A central observation that holds what this cell sees, and 0 elsewhere."""

@@ -21,7 +21,6 @@ from ofdma_gym.links.cells.views import CellBox, CellViews
 from ofdma_gym.simulation.action_format import STEPS
 from ofdma_gym.simulation.observations import Layout, ObservationBox, Row
 
-
 _WHOLE_SLOT_PACE = 0.3  # an entry for the whole slot, such as its spending, overshoots at the full pace
 
 
@@ -38,8 +37,8 @@ class GridPolicy(ActorCriticPolicy):
 
     It builds itself from the axes of the observation's fields and the rows of the link's action. It draws each
     subchannel's user in turn, and then each other row, such as the MCSs, given those users. The same weights run at any
-    number of users and subchannels. It gives each subchannel to one user even where sharing is allowed. Given the spaces of
-    one agent of `parallel_env`, it acts for that cell alone.
+    number of users and subchannels. It gives each subchannel to one user even where sharing is allowed. Given the
+    spaces of one agent of `parallel_env`, it acts for that cell alone.
 
     Args:
         width: of its hidden layers. Give it in `policy_kwargs`.
@@ -70,9 +69,8 @@ class GridPolicy(ActorCriticPolicy):
         others = [row for row in others if not row.is_optional]
         self.inputs = inputs = Inputs(*self._seen)
         self.coupling = None if inputs.pair_entries is None else Coupling(inputs.n_place, width)
-        self.trunk = trunk = Trunk(
-            (self.coupling or inputs).n_place, inputs.n_user, width, users.choices > layout.n_users
-        )
+        n_place = (self.coupling or inputs).n_place
+        self.trunk = trunk = Trunk(n_place, inputs.n_user, width, users.choices > layout.n_users)
         self.summary = Summary(trunk.n_place, trunk.n_user, width, {row.axis for row in others})
         self.bells = nn.ModuleList()
         for index, row in enumerate(others):
