@@ -1,6 +1,7 @@
 """The grid policy, and common random numbers."""
 
 import itertools
+import shutil
 from pathlib import Path
 
 import gymnasium as gym
@@ -10,12 +11,16 @@ import torch
 from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.env_util import make_vec_env
 
+import ofdma_gym
 from ofdma_agents import evaluate, make_agent
 from ofdma_agents.base.envs import simulation_of
+from ofdma_agents.base.shipped import shipped_folder
 from ofdma_agents.sb3 import GridPolicy, OFDMAVecEnv, VecCommonRandomNumbers, as_module
+from ofdma_agents.sb3.algorithms.twins import TwinBuffer
 from ofdma_agents.sb3.policies.grid.inputs import Inputs, Standardizer
 from ofdma_agents.sb3.storage.building import build
 from ofdma_experiments.training.curve import read_curve
+from ofdma_experiments.training.model import validation
 from ofdma_experiments.training.plan import plan_run
 from ofdma_experiments.training.warm_up import WarmUp
 from ofdma_gym import ENV_IDS
@@ -24,7 +29,7 @@ from ofdma_gym.simulation.observations import Layout
 from ofdma_gym.simulation.structure import build_observation
 from ofdma_gym.tasks import Task
 
-SMALL, FAIR, NR = (f"OFDMA-SRA-{name}-v0" for name in ("Small", "Fair", "5G"))
+SMALL, FAIR, NR, CELLS = (f"OFDMA-SRA-{name}-v0" for name in ("Small", "Fair", "5G", "Cells"))
 OWN_TASK = {"task": f"{__name__}:Idle"}
 
 
@@ -44,6 +49,10 @@ def scrambled(env):
     for parameter in policy.parameters():
         parameter.data += 0.1 * torch.randn_like(parameter)
     return policy
+
+
+def for_one_cell(env):
+    return GridPolicy(env.observation_space("cell_0"), env.action_space("cell_0"), lambda _: 0.0).eval()
 
 
 CASES = [(env_id, {}) for env_id in ENV_IDS] + [
@@ -105,6 +114,44 @@ def test_relabelling_users_does_the_same_to_the_action(env_id):
     np.testing.assert_array_equal(after.mcs, before.mcs)
     np.testing.assert_allclose(after.power, before.power)
     assert used.any()
+
+
+@pytest.mark.parametrize(
+    ("env_id", "keywords"),
+    [(CELLS, {}), (CELLS, {"action_mode": "multidiscrete"}), (FAIR, {"n_cells": 3, "csi": "acks"})],
+)
+def test_a_cell_that_sees_all_others_does_its_part_of_what_the_central_policy_does(env_id, keywords):
+    """Each lists the cells in another order, itself first, so this holds only if no weight belongs to one cell."""
+    env = ofdma_gym.parallel_env(env_id, **keywords)
+    env.reset(seed=0)
+    central, local = scrambled(env.central), for_one_cell(env)
+    local.load_state_dict(central.state_dict())
+    for _ in range(3):
+        seen = env.views.observations(env.state())
+        actions = local.predict(seen, deterministic=True)[0]
+        np.testing.assert_allclose(env.views.action(actions), central.predict(env.state(), deterministic=True)[0])
+        env.step(dict(zip(env.agents, actions, strict=True)))
+    assert len(np.unique(actions)) > 4
+
+
+@pytest.mark.parametrize("n_cells", [2, 7, 19])
+def test_the_same_weights_serve_any_number_of_cells(n_cells):
+    env, weights = ofdma_gym.parallel_env(CELLS, n_cells=n_cells), scrambled(gym.make(CELLS)).state_dict()
+    central, local, seen = scrambled(env.central), for_one_cell(env), env.reset(seed=0)[0]
+    central.load_state_dict(weights), local.load_state_dict(weights)
+    assert central.predict(env.state())[0] in env.central.action_space
+    observations = torch.tensor(np.array(list(seen.values())))
+    actions, _, log_probability = local(observations)
+    assert all(action in env.action_space("cell_0") for action in actions.numpy())
+    torch.testing.assert_close(local.evaluate_actions(observations, actions)[1], log_probability)
+
+
+def test_a_paired_critic_is_taught_the_differences_within_a_group():
+    space, rewards = gym.spaces.Box(0, 1, (1,)), np.array([1.0, 3.0, 10.0, 10.0])
+    buffer = TwinBuffer(1, space, space, gamma=0.0, n_envs=4, twins=2, paired_critic=True)
+    buffer.add(np.zeros((4, 1)), np.zeros((4, 1)), rewards, np.zeros(4), torch.tensor([5.0, 5, 1, 3]), torch.zeros(4))
+    buffer.compute_returns_and_advantage(torch.zeros(4), np.zeros(4))
+    assert buffer.returns.tolist() == [[4, 6, 2, 2]]
 
 
 def test_each_field_reaches_the_places_that_its_axes_name():
@@ -191,7 +238,7 @@ def test_it_is_the_default_wherever_no_learner_is_made_for_the_env():
         assert plan_run(NR, {"csi": csi, "action_mode": "multidiscrete"}).policy == "grid"
     runs = [plan_run(*case) for case in CASES[len(ENV_IDS) : -1]]
     assert {(run.policy, run.algorithm) for run in runs} == {("grid", "ppo")}
-    assert [run.hyperparameters.pop("gamma") for run in runs] == [0.0, 0.9, 0.9, 0.9]
+    assert [run.hyperparameters.pop("gamma") for run in runs] == [0.0, 0.95, 0.9, 0.9]
     assert runs[1].hyperparameters.pop("warm_up")["keywords"] == {"pay_for": "bits"}
     assert all(run.hyperparameters == runs[0].hyperparameters for run in runs)
 
@@ -216,7 +263,11 @@ def test_a_run_folder_opens_at_another_size(cli, algorithm):
     words = "--algo", algorithm, "--set", "horizon=4", "--hyper", "n_envs=32", "--steps", 1, "--out", "run"
     status, _, error = cli("train", NR, *words)
     assert status == 0 and "the grid policy" in error
-    assert "bound" not in read_curve(Path("run"))
+    curve = read_curve(Path("run"))
+    assert "bound" not in curve
+    scorer = validation(gym.make(NR, horizon=4))
+    rival = scorer.mean(scorer.play(make_agent("proportional-fair", scorer.stage.env)).utility)
+    assert f"training 100%  score {curve['utility'][0]:.4g}, proportional-fair {rival:.4g}" in error
     env = gym.make(NR, bandwidth_mhz=40, n_users=3)
     assert make_agent("run", env).predict(env.reset(seed=0)[0])[0] in env.action_space
 
@@ -235,3 +286,16 @@ def test_a_warm_up_ends_at_its_share_of_a_run_that_may_have_been_resumed():
         assert paid_for == expected
     with pytest.raises(ValueError, match="warm_up must be like"):
         WarmUp(model, plan_run(NR, {}, overrides={"warm_up": 0.3}))
+
+
+def test_a_run_folder_with_an_agents_name_is_pointed_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(shipped_folder(SMALL), "random")
+    with pytest.warns(UserWarning, match="write ./random for the run folder"):
+        assert not make_agent("random", gym.make(SMALL)).is_learned
+    assert make_agent("./random", gym.make(SMALL)).is_learned
+
+
+def test_an_id_with_no_grid_run_says_how_to_train_one():
+    with pytest.raises(ValueError, match=r"no grid policy is shipped .* --policy grid"):
+        make_agent("grid", gym.make(SMALL))
