@@ -8,8 +8,11 @@ from torch.nn.functional import silu, softplus
 
 from ofdma_agents.sb3.policies.grid.inputs import LEAD, STRENGTH
 from ofdma_agents.sb3.policies.shared.networks import Dense
+from ofdma_gym.simulation.action_format import STEPS
+from ofdma_gym.simulation.observations import Row
 
 _PACE = 3.0  # temperatures must travel further than other weights, so they take steps this much longer
+_WHOLE_SLOT_PACE = 0.3  # an entry for the whole slot, such as its spending, overshoots at the usual pace
 _FIRST_PULL = 4.0  # what having the whole band adds to a user's score, before training
 _EDGE = 3.0  # how steeply a user's score falls, in the log of its share, once it has enough
 _NONE_BELOW = 3.0  # how far the score of an idle subchannel starts below the users'
@@ -141,29 +144,35 @@ class Summary(nn.Module):
 
 
 class Bell(nn.Module):
-    """A bell curve over ordered choices, such as MCSs or steps of power, so that neighbours learn from each other.
+    """A bell curve over the ordered choices of a row, such as MCSs or steps of power, so neighbours teach each other.
 
-    One that `rises` starts low, where something gets through, and follows the strength. Any other starts in the middle.
-    A `pace` under 1 slows its learning.
+    A choice starts low, where something gets through, and rises with the strength. An amount starts in the middle.
     """
 
-    def __init__(self, n_features: int, width: int, n_choices: int, rises: bool, pace: float = 1.0) -> None:
+    def __init__(self, n_features: int, width: int, row: Row) -> None:
         super().__init__()
-        self._n_choices, self._start = n_choices, 0.25 if rises else 0.5
-        self._pace = pace
+        self._n_choices, self._start = row.choices or STEPS + 1, 0.25 if row.choices else 0.5
+        self._is_share = row.axis is not None and not row.choices
+        self._pace = 1.0 if row.axis else _WHOLE_SLOT_PACE
         self.hidden, self.out = Dense(n_features, 2 * width), Dense(2 * width, 2, is_output=True)
         self.skip = Dense(n_features, 1, is_output=True)
-        self.skip.weight.data[0, STRENGTH] = 1.0 * rises
+        self.skip.weight.data[0, STRENGTH] = float(row.choices > 0)
         self.sharpness = nn.Parameter(torch.zeros(()))
 
     def forward(self, features: torch.Tensor, level: torch.Tensor | None) -> tuple[torch.Tensor, torch.Tensor]:
-        """The logits (choices, ·, CB), and the index at which they peak. A `level` in [0, 1] replaces the start."""
-        count, start = self._n_choices, self._start if level is None else level
-        place, focus = self.out(silu(self.hidden(features)))
-        centre = (count - 1) * start + self._pace * count / 8 * (place + self.skip(features)[0])
+        """The logits (choices, ·, CB), and the index at which they peak. `level` is the grid's."""
+        count = self._n_choices
+        start: float | torch.Tensor = self._start
+        shift, focus = self._pace * self.out(silu(self.hidden(features)))
+        shift = shift + self._pace * self.skip(features)[0]
+        if self._is_share and level is not None:
+            start = level
+        elif self._is_share:  # only their ratios count, so all would drift to the top, where there is least noise
+            shift = shift - shift.mean(dim=0)
+        centre = (count - 1) * start + count / 8 * shift
         # Far outside the choices, all would go to the nearest, and no gradient could bring the centre back.
         centre = centre + (centre.clamp(0, count - 1) - centre).detach()
-        precision = 7 / count * (_PACE * self.sharpness + self._pace * focus / 2).clamp(-2, 4).exp()
+        precision = 7 / count * (_PACE * self.sharpness + focus / 2).clamp(-2, 4).exp()
         distance = torch.arange(count, device=centre.device)[:, None, None] - centre
         return -(precision * distance).square(), centre
 

@@ -21,8 +21,6 @@ from ofdma_gym.links.cells.views import CellBox, CellViews
 from ofdma_gym.simulation.action_format import STEPS
 from ofdma_gym.simulation.observations import Layout, ObservationBox, Row
 
-_WHOLE_SLOT_PACE = 0.3  # an entry for the whole slot, such as its spending, overshoots at the full pace
-
 
 class _Drawn(NamedTuple):
     """One row of an action. Each array is (entries, CB)."""
@@ -76,8 +74,7 @@ class GridPolicy(ActorCriticPolicy):
         for index, row in enumerate(others):
             n_earlier = sum(earlier.axis == row.axis for earlier in others[:index])
             n_features = self.summary.sizes[row.axis] + n_earlier
-            pace = 1.0 if row.axis else _WHOLE_SLOT_PACE
-            self.bells.append(Bell(n_features, width, row.choices or STEPS + 1, row.choices > 0, pace))
+            self.bells.append(Bell(n_features, width, row))
         self.critic = Critic(inputs.n_user, width, layout.n_cells)
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
@@ -125,7 +122,7 @@ class GridPolicy(ActorCriticPolicy):
         owns = is_chosen[: self._layout.n_users].float()
         features, drawn = self.summary(grid, user, owns), [_Drawn(user, scores)]
         for row, bell in zip((row for row in self._rows[1:] if not row.is_optional), self.bells, strict=True):
-            logits, centre = bell(features[row.axis], None if row.choices else grid.level)
+            logits, centre = bell(features[row.axis], grid.level)
             choice = given[len(drawn)] if given else _pick(logits, deterministic)
             counts = owns.amax(dim=1) if row.axis == "users" else None
             drawn.append(_Drawn(choice if counts is None else choice * counts.long(), logits, counts))
