@@ -238,8 +238,8 @@ def test_it_is_the_default_wherever_no_learner_is_made_for_the_env():
         assert plan_run(NR, {"csi": csi, "action_mode": "multidiscrete"}).policy == "grid"
     runs = [plan_run(*case) for case in CASES[len(ENV_IDS) : -1]]
     assert {(run.policy, run.algorithm) for run in runs} == {("grid", "ppo")}
-    assert [run.hyperparameters.pop("gamma") for run in runs] == [0.0, 0.95, 0.9, 0.9]
-    assert runs[1].hyperparameters.pop("warm_up")["keywords"] == {"pay_for": "bits"}
+    assert [run.hyperparameters.pop("gamma") for run in runs] == [0.0, 0.9, 0.9, 0.9]
+    assert runs.pop(1).hyperparameters["warm_up"]["keywords"] == {"pay_for": "bits"}
     assert all(run.hyperparameters == runs[0].hyperparameters for run in runs)
 
 
@@ -274,7 +274,7 @@ def test_a_run_folder_opens_at_another_size(cli, algorithm):
 
 def test_a_warm_up_ends_at_its_share_of_a_run_that_may_have_been_resumed():
     overrides = {"n_envs": 4, "n_steps": 2, "batch_size": 8}
-    run = plan_run("OFDMA-SRA-XR-v0", {"horizon": 2}, policy="grid", steps=40, overrides=overrides)
+    run = plan_run("OFDMA-SRA-5G-XR-v0", {"horizon": 2}, policy="grid", steps=40, overrides=overrides)
     for start, expected in ((0, ["bits"] * 2 + ["packets"] * 3), (16, ["packets"] * 3)):
         model, paid_for = build(run, start), []
         model.num_timesteps = start
