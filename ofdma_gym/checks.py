@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Iterable
 from typing import Any
@@ -39,10 +40,29 @@ def choice(what: str, value: Any, known: Iterable[str]) -> str:
 
 
 def unknown(what: str, value: Any, known: list[str]) -> str:
-    by_lower_case = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(str(value).lower(), by_lower_case, n=1, cutoff=0.5)
-    hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
+    nearest = _nearest(str(value), known)
+    hint = f" Did you mean {' or '.join(map(repr, nearest))}?" if nearest else ""
     return f"unknown {what} {value!r}.{hint} Choose from: {', '.join(known)}"
+
+
+def _nearest(typed: str, known: list[str]) -> list[str]:
+    """A name with a slip in it, else a few that have all the words typed or their initials, else any that is alike."""
+    by_spelling = {"_".join(_words(name)): name for name in known}
+    words = _words(typed)
+
+    def alike(cutoff: float) -> list[str]:
+        spellings = difflib.get_close_matches("_".join(words), by_spelling, n=max(len(known), 1), cutoff=cutoff)
+        return [by_spelling[spelling] for spelling in spellings]
+
+    def is_abbreviated(name: str) -> bool:
+        own = _words(name)
+        return set(words) <= set(own) or (len(own) > 1 and words == ["".join(word[0] for word in own)])
+
+    return alike(0.85)[:1] or [name for name in alike(0) if words and is_abbreviated(name)][:3] or alike(0.5)[:1]
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name.lower())
 
 
 def real_array(name: str, value: Any, low: float = 0.0, high: float = MAX_MAGNITUDE) -> np.ndarray:

@@ -111,6 +111,11 @@ def test_a_shell_reads_a_continued_command_as_the_same_words():
     [
         ("evaluate --set n_user=3", "Did you mean 'n_users'"),
         ("evaluate --set load=1", "error: bad keyword 'load': it belongs to task=\"traffic\", not to 'slot'\n"),
+        ("evaluate --set pilot=3", "Did you mean 'pilot_snr_db' or 'pilot_period'?"),
+        ("evaluate --set radius=300", "Did you mean 'cell_radius_m'?"),
+        ("evaluate 5g", "Did you mean 'OFDMA-SRA-5G-v0' or"),
+        ("evaluate --agent pf", "'proportional-fair'?"),
+        ("train --hyper lr=1", "Did you mean 'learning_rate'?"),
         ("evaluate --agent equalpower", "Did you mean 'equal-power'"),
         ("evaluate --slot 3", "--slots"),
         ("evalute", "Did you mean 'evaluate'"),
