@@ -16,8 +16,8 @@ from ofdma_experiments.speed.timing import CQI_ID, DEFAULT_ID, calls, side_by_si
 # An agent, its policy, an ID, and the seconds that it should take at most. Half a millisecond is the 5G IDs' slot.
 _POLICIES = (
     ("pretrained", "priced", DEFAULT_ID, 1e-3),
-    ("pretrained", "grid", "OFDMA-SRA-5G-v0", 0.5e-3),
-    ("pretrained", "grid", CQI_ID, 0.5e-3),
+    ("grid", "grid", "OFDMA-SRA-5G-v0", 0.5e-3),
+    ("grid", "grid", CQI_ID, 0.5e-3),
 )
 
 
