@@ -13,8 +13,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ofdma_agents.base.shipped import shipped_folder
-from ofdma_agents.storage.runs import POLICY_FILE, RUN_FILE, read_json, read_run
+from ofdma_agents.base.shipped import grid_folder, shipped_folder
+from ofdma_agents.storage.runs import POLICY_FILE, RUN_FILE, Run, read_json, read_run
 from ofdma_experiments.benchmark.headline import brief, overview
 from ofdma_experiments.benchmark.jobs import plan_jobs
 from ofdma_experiments.benchmark.leaderboard import write_leaderboard
@@ -34,7 +34,7 @@ _BLOCK = re.compile(r"^```python\n(.*?)\n```$", re.MULTILINE | re.DOTALL)
 # What a table's labels mean. A page says so under its first table of each kind, or with that column.
 _LEGENDS = {
     "overview": "Scores are shares of the bound. A *textbook* rule has no *tuned* constant. A *stock* algorithm is "
-    "Stable-Baselines3's with its own network, and a dash means that none was run. A learner is the mean of three "
+    "Stable-Baselines3's, on its own network or `GridPolicy`. A learner is the mean of three "
     "seeds unless marked, and only `weights-ppo` calls a solver. Its *lead* is its share less the strongest "
     "baseline's, with a paired 95% interval.",
     "rows": "When it acts, an agent *calls* an optimiser (*a solver*), only *the formula* for a rate or an expected "
@@ -89,10 +89,19 @@ def publish_results(folder: Path) -> None:
     defaults: dict[str, Any] = dict.fromkeys(["seeds", "slots", "steps"])
     for job in plan_jobs([], [], [], trace_keywords={}, train=True, trust_zip=False, **defaults):
         run = folder / "runs" / job.key
-        if job.run and job.run == plan_run(job.run.env_id, {}) and run.is_dir():  # seed 0 of the ID's default learner
+        if job.run and run.is_dir() and (home := _shipped_home(job.run)):
             assert read_run(run).cpu_seconds is not None
+            home.mkdir(exist_ok=True)
             for name in (RUN_FILE, POLICY_FILE):
-                shutil.copy(run / name, shipped_folder(job.run.env_id))
+                shutil.copy(run / name, home)
+
+
+def _shipped_home(run: Run) -> Path | None:
+    """Seed 0 of an ID's default learner is shipped, and so is that of the grid policy."""
+    folder = shipped_folder(run.env_id)
+    if run == plan_run(run.env_id, {}):
+        return folder
+    return grid_folder(folder) if run == plan_run(run.env_id, {}, "ppo", "grid") else None
 
 
 def notebook_of(page: str) -> str:

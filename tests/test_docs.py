@@ -34,7 +34,7 @@ SHORTER = {
     "benchmark": "--only random --slots 1 --no-train",
     "check-solvers": "--slots 5",
     "sweep": "--slots 1 --set horizon=3",
-    "held-out": "--slots 1",
+    "held-out": "--slots 1 --settings 2",
     "reproduce": "--quick --realisations 2",
 }
 

@@ -24,11 +24,15 @@ def shipped_folder(env_id: str, name: str = "pretrained") -> Path:
     """The run of one of the `SHIPPED` agents for an ID. Where the grid policy is an ID's default, the two share it."""
     folder = _FOLDER / ("generalist" if name == "generalist" else env_id)
     if name == "grid" and folder.is_dir() and read_run(folder).policy != "grid":
-        folder = _FOLDER / f"{env_id}-grid"
+        folder = grid_folder(folder)
     if not folder.is_dir():
         advice = " --policy grid" * (name == "grid")
         raise ValueError(f"no {name} policy is shipped for {env_id}: train one with ofdma-gym train{advice}")
     return folder
+
+
+def grid_folder(pretrained: Path) -> Path:
+    return pretrained.with_name(f"{pretrained.name}-grid")
 
 
 def shipped_for(name: str, env: Any) -> Path:
