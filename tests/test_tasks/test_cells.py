@@ -7,7 +7,9 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 from stable_baselines3 import PPO
 
 from ofdma_agents import evaluate, make_agent
+from ofdma_agents.base.seeds import Purpose
 from ofdma_agents.links.cells import oracle
+from ofdma_agents.scoring.scorer import Scorer, episode_lengths
 from ofdma_agents.solvers import csra, exact_dsra, solve_cells
 from ofdma_gym import CellSlot, MCSTable, RicianBelief, Slot, parallel_env
 from ofdma_gym.links.cells.hexagons import colours, neighbours
@@ -199,6 +201,13 @@ def test_a_cell_and_the_shipped_policy_know_nothing_of_users_beyond_the_neighbou
     assert (before != after).any(axis=1).tolist() == [cell != 1 for cell in range(7)]
     before, after = (make_agent("pretrained", env).predict(one)[0].reshape(3, 7, 8) for one in (state, changed))
     assert (before[:, 1] == after[:, 1]).all() and (before != after).any()
+
+
+def test_with_seven_cells_the_shipped_policy_is_central_and_beats_wmmse():
+    env = gym.make(CELLS7)
+    scorer = Scorer(env, Purpose.EVALUATION, 1, episode_lengths(env, 40))
+    ours, theirs = (scorer.play(make_agent(name, env)).utility for name in ("pretrained", "wmmse"))
+    assert (ours - theirs).mean() > 2 * (ours - theirs).std() / np.sqrt(len(ours))
 
 
 def test_evaluate_scores_agents_for_one_cell():

@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ofdma_agents.base.envs import base_of, simulation_of
+from ofdma_agents.base.envs import base_of, is_parallel, simulation_of
 from ofdma_agents.storage.runs import read_run, read_tensors
 from ofdma_gym import ENV_IDS
 from ofdma_gym.assembly.keywords import read_settings
@@ -56,7 +56,8 @@ def shipped_for(name: str, env: Any) -> Path:
             f"{advice}.",
             stacklevel=3,
         )
-    return folder
+    local = folder.with_name(f"{folder.name}-local")  # beside a central policy, the one for an agent in each cell
+    return local if is_parallel(env) and local.is_dir() else folder
 
 
 def shipped_penalty(settings: Settings) -> dict[str, np.ndarray] | None:
