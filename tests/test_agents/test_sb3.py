@@ -115,12 +115,12 @@ def test_a_users_zip_scores_as_the_model_does(tmp_path, policy):
 
 
 FIVE_G_XR = "OFDMA-SRA-5G-XR-v0"
-BEHIND = pytest.mark.xfail(strict=True, raises=AssertionError, reason="it trails the tuned rules: see docs/training.md")
+BEHIND = pytest.mark.xfail(strict=True, raises=AssertionError, reason="it trails the tuned rules: see docs/benchmark.md")
 
 
-def utilities_of(env_id, *agents):
+def utilities_of(env_id, *agents, slots=5000):
     env = gym.make(env_id)
-    scorer = Scorer(env, Purpose.EVALUATION, 1, episode_lengths(env, 50 if "Cells" in env_id else 5000))
+    scorer = Scorer(env, Purpose.EVALUATION, 1, episode_lengths(env, 50 if "Cells" in env_id else slots))
     return [scorer.play(make_agent(name, env)).utility for name in agents]
 
 
@@ -140,7 +140,26 @@ def test_the_shipped_policy_beats_equal_power(env_id):
 
 
 def test_the_shipped_policy_for_xr_on_5g_beats_the_textbook_rule():
-    assert leads(*utilities_of(FIVE_G_XR, "pretrained", "textbook-edf"))
+    assert leads(*utilities_of(FIVE_G_XR, "pretrained", "textbook-srpt"))
+
+
+@pytest.mark.parametrize(
+    ("name", "rival"),
+    [
+        ("", "equal-power"),
+        ("Budget-", "dsra"),
+        ("Fair-", "proportional-fair"),
+        ("Cells-", "dsra"),
+        ("Feedback-", "textbook-olla"),
+        ("Traffic-", "dsra"),
+        ("XR-", "dsra"),
+        ("5G-", "textbook-proportional-fair"),
+    ],
+)
+def test_the_agent_grid_is_a_grid_policy_that_has_learned(name, rival):
+    env_id = f"OFDMA-SRA-{name}v0"
+    assert read_run(shipped_folder(env_id, "grid")).policy == "grid"
+    assert leads(*utilities_of(env_id, "grid", rival, slots=1000))
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
