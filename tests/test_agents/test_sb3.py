@@ -115,7 +115,9 @@ def test_a_users_zip_scores_as_the_model_does(tmp_path, policy):
 
 
 FIVE_G_XR = "OFDMA-SRA-5G-XR-v0"
-BEHIND = pytest.mark.xfail(strict=True, raises=AssertionError, reason="it trails the tuned rules: see docs/benchmark.md")
+BEHIND = pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="it trails the tuned rules: see docs/benchmark.md"
+)
 
 
 def utilities_of(env_id, *agents, slots=5000):
