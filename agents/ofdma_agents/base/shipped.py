@@ -45,7 +45,8 @@ def shipped_for(name: str, env: Any) -> Path:
             f"a {name} policy is chosen by ID, so make the environment with gymnasium.make and one of ours"
         )
     folder = shipped_folder(spec.id, name)
-    if changed := _changed_from(spec.id, simulation_of(env).upcoming.settings):
+    changed = _changed_from(spec.id, simulation_of(env).upcoming.settings)
+    if changed := [one for one in changed if one != "phy"]:  # Sionna's PHY poses the same problem
         advice = (
             "The agent generalist is made for any setting"
             if simulation_of(env).layout.task == "slot"
