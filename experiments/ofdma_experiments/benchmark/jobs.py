@@ -90,7 +90,8 @@ def plan_jobs(
     seeds = checks.integer("seeds", PROTOCOL["training_seeds"] if seeds is None else seeds, 1, 1000)
     if slots is not None:
         checks.integer("slots", slots, 1, MAX_SLOTS)
-    learners = dict.fromkeys(one["name"] for env_id in ENV_IDS for one in recipes_for(env_id).learners)
+    recipes = [recipes_for(env_id) for env_id in ENV_IDS]
+    learners = dict.fromkeys(one["name"] for own in recipes for one in own.learners + own.on_request)
     for name in only:
         known = [*(one for one in AGENT_NAMES if one not in SHIPPED), *learners, UNTRAINED]
         checks.choice("agent of the protocol", name, known)
