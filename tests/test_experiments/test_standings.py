@@ -64,6 +64,7 @@ def test_the_headline_tells_kinds_apart_and_shows_packets_on_time():
         "textbook-edf": ("textbook rule", False),
         "loaded-edf": ("baseline", True),
         "untrained-queues-evolution": ("untrained", False),
+        "untrained-grid-ppo": ("untrained", False),
         "pretrained": ("learner", False),
     }
     table, key = overview({TRAFFIC: rows})
