@@ -12,8 +12,8 @@ import pytest
 
 from ofdma_agents import evaluate, make_agent
 from ofdma_agents.links.catalogue import oracle_of
-from ofdma_agents.scoring import remembered
 from ofdma_agents.solvers.hindsight import stack
+from ofdma_agents.storage import remembered
 from ofdma_agents.tasks.traffic.episode import episode_of
 from ofdma_agents.tasks.traffic.fluid import solve_fluid
 from ofdma_agents.tasks.traffic.frames import solve_frames

@@ -19,7 +19,7 @@ _COLUMNS = {
 _UNKNOWN = "Nobody knows how much of the gap a scheduler can close."
 _ABOUT_BOUNDS = {
     NOTHING_MORE: "The bound knows only what a scheduler may. With several cells, some of the gap is its slack.",
-    CHARGED_FUTURE: "The causal bound pays for foresight, and limits only the mean, so a sample may pass it.",
+    CHARGED_FUTURE: f"The causal bound pays for foresight, and limits the mean, so a sample may pass it. {_UNKNOWN}",
     FUTURE: f"The bound is that of hindsight. {_UNKNOWN}",
     PAST_CHANNEL: f"The bound is a genie's, which knows the true channel of a few slots ago. {_UNKNOWN}",
     f"{PAST_CHANNEL}, and {CHARGED_FUTURE}": f"The causal bound pays for foresight, but has a genie's CSI. {_UNKNOWN}",
