@@ -33,8 +33,7 @@ class Recipes:
                 checks.choice(f"key of {path.name}", name, self._table)
             self._table = _merged(self._table, own)
         by_task, algorithms = self._table["grid"], self._table["train"]["grid"]
-        kind, plus, _ = task.partition("+")
-        added = by_task.get(kind + plus) or by_task.get(kind, by_task["other"])
+        added = by_task.get(task.partition("+")[0], by_task["other"])
         self._table = _merged(self._table, {"train": {"grid": dict.fromkeys(algorithms, added)}})
         self.policy: str = self._table["policy"]
         self.algorithm: str = self._table["algorithm"]

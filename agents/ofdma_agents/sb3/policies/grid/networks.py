@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import torch
 from torch import nn
-from torch.nn.functional import silu, softplus
+from torch.nn.functional import silu, softplus, softsign
 
 from ofdma_agents.sb3.policies.grid.inputs import LEAD, STRENGTH
 from ofdma_agents.sb3.policies.shared.networks import Dense
@@ -14,8 +14,10 @@ from ofdma_gym.simulation.observations import Row
 _PACE = 3.0  # temperatures must travel further than other weights, so they take steps this much longer
 _WHOLE_SLOT_PACE = 0.3  # an entry for the whole slot, such as its spending, overshoots at the usual pace
 _FIRST_PULL = 4.0  # what having the whole band adds to a user's score, before training
-_EDGE = 3.0  # how steeply a user's score falls, in the log of its share, once it has enough
+_EDGE = 6.0  # how steeply a user's score falls, in the log of its share, once it has enough
 _NONE_BELOW = 3.0  # how far the score of an idle subchannel starts below the users'
+_MOST_FOCUS = 1.5  # in nats, how far a bell may narrow or widen. At its narrowest it still tries its neighbours.
+_CRITIC_PACE = 4.0  # a critic that lags behind the policy biases what it learns
 
 
 class Grid(NamedTuple):
@@ -169,12 +171,21 @@ class Bell(nn.Module):
             start = level
         elif self._is_share:  # only their ratios count, so all would drift to the top, where there is least noise
             shift = shift - shift.mean(dim=0)
-        centre = (count - 1) * start + count / 8 * shift
-        # Far outside the choices, all would go to the nearest, and no gradient could bring the centre back.
-        centre = centre + (centre.clamp(0, count - 1) - centre).detach()
-        precision = 7 / count * (_PACE * self.sharpness + focus / 2).clamp(-2, 4).exp()
+        centre = _near_choices((count - 1) * start + count / 8 * shift, count)
+        focus = _MOST_FOCUS * ((_PACE * self.sharpness + focus / 2) / _MOST_FOCUS).tanh()
+        precision = 7 / count * focus.exp()
         distance = torch.arange(count, device=centre.device)[:, None, None] - centre
         return -(precision * distance).square(), centre
+
+
+def _near_choices(centre: torch.Tensor, count: int) -> torch.Tensor:
+    """Squeezes a centre that is outside the choices to within half a step of them, where two are still drawn.
+
+    A clamp would stop the gradient that brings it back. Passing the gradient straight through one is worse: places that
+    want the lowest choice then push for ever, and drag all others there by the weights that they share.
+    """
+    within = centre.clamp(0, count - 1)
+    return within + softsign(2 * (centre - within)) / 2
 
 
 class Critic(nn.Module):
@@ -186,17 +197,14 @@ class Critic(nn.Module):
     def __init__(self, n_user: int, width: int, n_cells: int) -> None:
         super().__init__()
         self._n_cells = n_cells
-        self.embed, self.own, self.others = (
-            Dense(n_user + 1, 2 * width),
-            Dense(2 * width, width),
-            Dense(2 * width, width),
-        )
+        wide = 2 * width
+        self.embed, self.own, self.others = Dense(n_user + 1, wide), Dense(wide, width), Dense(wide, width)
         self.out = Dense(width + n_user + 1, 3, is_output=True)
 
     def forward(self, user: torch.Tensor, share: torch.Tensor) -> torch.Tensor:
         features = torch.cat([user, 4 * share.detach()])
         hidden = silu(self.embed(features))
         hidden = silu(self.own(hidden) + self.others(hidden.mean(dim=1, keepdim=True)))
-        stored, brought, log_scale = self.out(torch.cat([hidden, features]))
+        stored, brought, log_scale = _CRITIC_PACE * self.out(torch.cat([hidden, features]))
         values = (stored / len(stored) + share[0].detach() * brought) * (log_scale / 2).clamp(-6, 6).exp()
         return values.sum(dim=0).unflatten(0, (self._n_cells, -1)).mean(dim=0)[:, None]

@@ -21,6 +21,9 @@ from ofdma_gym.links.cells.views import CellBox, CellViews
 from ofdma_gym.simulation.action_format import STEPS
 from ofdma_gym.simulation.observations import Layout, ObservationBox, Row
 
+# Noise in an MCS or a power only blurs the reward, while a choice of users needs to stay open for long.
+_BELL_ENTROPY = 0.2
+
 
 class _Drawn(NamedTuple):
     """One row of an action. Each array is (entries, CB)."""
@@ -75,7 +78,7 @@ class GridPolicy(ActorCriticPolicy):
             n_earlier = sum(earlier.axis == row.axis for earlier in others[:index])
             n_features = self.summary.sizes[row.axis] + n_earlier
             self.bells.append(Bell(n_features, width, row))
-        self.critic = Critic(inputs.n_user, width, layout.n_cells)
+        self.critic = Critic(inputs.n_user, 2 * width, layout.n_cells)
         self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
@@ -93,7 +96,7 @@ class GridPolicy(ActorCriticPolicy):
         return self._actions(drawn), self.critic(user, grid.share), _likelihood(drawn, len(obs))[0]
 
     def evaluate_actions(self, obs: Any, actions: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        """The entropy is the sum of each entry's, given the earlier ones of these actions."""
+        """The entropy is the sum of each entry's, given the earlier ones. An MCS's or an amount's counts a fifth."""
         grid, user = self._read(obs, learns=self.training and torch.is_grad_enabled())
         return self.critic(user, grid.share), *_likelihood(self._draw(grid, self._choices(actions)), len(obs))
 
@@ -196,11 +199,11 @@ def _pick(logits: torch.Tensor, deterministic: bool) -> torch.Tensor:
 
 
 def _likelihood(drawn: list[_Drawn], batch: int) -> tuple[torch.Tensor, torch.Tensor]:
-    """(B,) the log-probability of these choices, and the entropy."""
+    """(B,) the log-probability of these choices, and the weighted entropy."""
     totals = []
     for choice, logits, counts in drawn:
         log_p = log_softmax(logits)
         terms = torch.stack([log_p.gather(0, choice[None])[0], -(log_p.exp() * log_p).sum(dim=0)])
         totals.append((terms if counts is None else terms * counts).reshape(2, -1, batch).sum(dim=1))
-    log_probability, entropy = torch.stack(totals).sum(dim=0)
-    return log_probability, entropy
+    log_probabilities, entropies = torch.stack(totals, dim=1)
+    return log_probabilities.sum(dim=0), entropies[0] + _BELL_ENTROPY * entropies[1:].sum(dim=0)
