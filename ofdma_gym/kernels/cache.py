@@ -53,7 +53,7 @@ def announce_compiling() -> None:
     """Once in a process, so that the wait is not taken for a hang."""
     if sys.stderr is not None:
         with contextlib.suppress(OSError, ValueError):  # it may be closed
-            print("ofdma-gym: compiling on first use, for up to half a minute. The result is cached.", file=sys.stderr)
+            print("ofdma-gym: compiling on first use, for up to half a minute. It is then cached.", file=sys.stderr)
 
 
 class _Locator(caching._CacheLocator):

@@ -18,6 +18,7 @@ from ofdma_agents.base.shipped import shipped_folder
 from ofdma_agents.sb3 import GridPolicy, OFDMAVecEnv, VecCommonRandomNumbers, as_module
 from ofdma_agents.sb3.algorithms.twins import TwinBuffer
 from ofdma_agents.sb3.policies.grid.inputs import Inputs, Standardizer
+from ofdma_agents.sb3.policies.grid.networks import Bell
 from ofdma_agents.sb3.storage.building import build
 from ofdma_experiments.training.curve import read_curve
 from ofdma_experiments.training.model import validation
@@ -25,7 +26,7 @@ from ofdma_experiments.training.plan import plan_run
 from ofdma_experiments.training.warm_up import WarmUp
 from ofdma_gym import ENV_IDS
 from ofdma_gym.assembly.catalogue import CSIS
-from ofdma_gym.simulation.observations import Layout
+from ofdma_gym.simulation.observations import Layout, Row
 from ofdma_gym.simulation.structure import build_observation
 from ofdma_gym.tasks import Task
 
@@ -91,6 +92,38 @@ def test_the_probabilities_of_all_actions_sum_to_one_and_are_those_of_the_draws(
     assert chances.sum() == pytest.approx(1, abs=1e-4)
     mean, square = chances @ actions.float(), chances @ actions.float() ** 2
     assert ((drawn.float().mean(dim=0) - mean).abs() < 4 * ((square - mean**2) / 20_000).sqrt()).all()
+
+
+def bell_at(shift, sharpness=0.0):
+    """The chances of 15 MCSs under a bell that is moved by `shift`."""
+    bell = Bell(2, 2, Row("subchannels", 15)).double()
+    bell.sharpness.data.fill_(sharpness)
+    features = torch.stack([torch.zeros_like(shift), shift])[:, None]
+    return bell(features, None)[0].softmax(dim=0)[:, 0]
+
+
+def test_a_bell_never_freezes_on_one_choice():
+    chances = bell_at(torch.linspace(-100, 100, 2001, dtype=torch.double), sharpness=100.0)
+    assert set(chances.argmax(dim=0).tolist()) == set(range(15))
+    assert chances.topk(2, dim=0).values[1].min() > 1e-4
+
+
+def test_a_bell_outside_its_choices_has_its_true_gradient_which_leads_back():
+    shift = torch.tensor([-30.0, -3.0, 0.3, 7.0, 30.0], dtype=torch.double, requires_grad=True)
+    assert torch.autograd.gradcheck(bell_at, shift)
+    mean_choice = torch.arange(15.0, dtype=torch.double) @ bell_at(shift)
+    assert (torch.autograd.grad(mean_choice.sum(), shift)[0] > 1e-5).all()
+
+
+def test_the_entropy_is_the_users_and_a_fifth_of_the_rest():
+    env = gym.make(SMALL, n_subchannels=1, n_users=2, action_mode="multidiscrete")
+    policy, observation = scrambled(env), torch.tensor(env.reset(seed=0)[0])
+    actions = torch.cartesian_prod(*map(torch.arange, env.action_space.nvec))
+    with torch.no_grad():
+        _, log_probability, entropy = policy.evaluate_actions(observation.expand(len(actions), -1), actions)
+    chances = log_probability.exp()
+    whole, of_users = (torch.special.entr(one).sum() for one in (chances, chances.view(2, -1).sum(dim=1)))
+    torch.testing.assert_close(chances @ entropy, of_users + (whole - of_users) / 5, atol=1e-3, rtol=0)
 
 
 @pytest.mark.parametrize("env_id", [NR, "OFDMA-SRA-Traffic-v0", "OFDMA-SRA-Budget-v0"])
@@ -238,8 +271,15 @@ def test_it_is_the_default_wherever_no_learner_is_made_for_the_env():
         assert plan_run(NR, {"csi": csi, "action_mode": "multidiscrete"}).policy == "grid"
     runs = [plan_run(*case) for case in CASES[len(ENV_IDS) : -1]]
     assert {(run.policy, run.algorithm) for run in runs} == {("grid", "ppo")}
-    assert [run.hyperparameters.pop("gamma") for run in runs] == [0.0, 0.9, 0.9, 0.9]
-    assert runs.pop(1).hyperparameters["warm_up"]["keywords"] == {"pay_for": "bits"}
+    assert [run.hyperparameters["gamma"] for run in runs] == [0.0, 0.98, 0.9, 0.9]
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "a2c"])
+def test_its_settings_differ_only_in_how_far_they_look_ahead(algorithm):
+    runs = [plan_run(*case, algorithm, "grid") for case in CASES]
+    for run in runs:
+        for name in ("gamma", "gae_lambda", "n_steps", "warm_up"):
+            run.hyperparameters.pop(name, None)
     assert all(run.hyperparameters == runs[0].hyperparameters for run in runs)
 
 
