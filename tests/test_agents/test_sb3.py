@@ -155,8 +155,8 @@ def test_the_shipped_policy_for_xr_on_5g_beats_the_textbook_rule():
         ("Fair-", "proportional-fair"),
         ("Cells-", "dsra"),
         ("Feedback-", "textbook-olla"),
-        ("Traffic-", "dsra"),
-        ("XR-", "dsra"),
+        ("Traffic-", "edf"),
+        ("XR-", "textbook-srpt"),
         ("5G-", "textbook-proportional-fair"),
     ],
 )
