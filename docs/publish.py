@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ofdma_agents.base.shipped import grid_folder, shipped_folder
+from ofdma_agents.base.shipped import VARIANTS, shipped_folder, variant_folder
 from ofdma_agents.storage.runs import POLICY_FILE, RUN_FILE, Run, read_json, read_run
 from ofdma_experiments.benchmark.headline import brief, overview
 from ofdma_experiments.benchmark.jobs import plan_jobs
@@ -97,11 +97,12 @@ def publish_results(folder: Path) -> None:
 
 
 def _shipped_home(run: Run) -> Path | None:
-    """Seed 0 of an ID's default learner is shipped, and so is that of the grid policy."""
+    """Seed 0 of an ID's default learner is shipped, and so is that of the grid policy and of the local one."""
     folder = shipped_folder(run.env_id)
     if run == plan_run(run.env_id, {}):
         return folder
-    return grid_folder(folder) if run == plan_run(run.env_id, {}, "ppo", "grid") else None
+    is_variant = run.policy in VARIANTS and run == plan_run(run.env_id, {}, run.algorithm, run.policy)
+    return variant_folder(folder, run.policy) if is_variant else None
 
 
 def notebook_of(page: str) -> str:

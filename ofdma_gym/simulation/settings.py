@@ -19,8 +19,8 @@ class Settings:
     csi: Annotated[str, "what the scheduler is told of the channel."] = "pilots"
     task: Annotated[str, 'what carries over, and what it is worth. One of your own is "module:Class".'] = "slot"
 
-    n_subchannels: Annotated[int, "N."] = 64
-    n_users: Annotated[int, "K."] = 16
+    n_subchannels: Annotated[int, "how many subchannels there are, N."] = 64
+    n_users: Annotated[int, "how many users a cell has, K."] = 16
     snr_db: Annotated[
         float, "the SNR of an even split of the power, at gain 1. A slot's budget is N·10^(snr_db/10)."
     ] = 10.0

@@ -46,7 +46,9 @@ class Task(Part):
     Attributes:
         keywords: the task's own keywords, as an instance of `Keywords`.
         settings: the keywords that all tasks share.
-        n_envs, n_subchannels, n_users: B, N and K. With several cells, N and K count those of all cells, cell by cell.
+        n_envs: how many episodes run in step, B.
+        n_subchannels: those of all cells, cell by cell, N.
+        n_users: those of all cells, cell by cell, K.
         power: one slot's budget.
         available: (B,) the power that the next action spends, or the most that it can if the task `chooses_spending`.
         slots_left: in the episode, if the task `is_sequential`.

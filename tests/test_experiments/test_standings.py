@@ -8,7 +8,7 @@ import pytest
 from ofdma_agents import evaluate
 from ofdma_agents.base.intervals import estimate
 from ofdma_agents.base.tally import Ratio
-from ofdma_experiments.benchmark.headline import overview
+from ofdma_experiments.benchmark.headline import LEAD, cell, overview
 from ofdma_experiments.benchmark.jobs import plan_jobs
 from ofdma_experiments.benchmark.merging import merged
 from ofdma_experiments.benchmark.standing import Standings
@@ -72,6 +72,12 @@ def test_the_headline_tells_kinds_apart_and_shows_packets_on_time():
     assert "textbook-edf," in textbook and "loaded-edf (tuned)" in strongest and stock == "–"
     on_time = evaluate(TRAFFIC, "pretrained", slots=300).agents["pretrained"].figures["on_time"]
     assert learner.endswith(f"pretrained (one seed), {on_time:.0%} on time") and "Nobody knows" in key
+
+
+def test_a_lead_that_the_usual_digits_would_show_as_zero_gets_more():
+    row = next(row for row in PUBLISHED["rows"] if (row["task"], row["agent"]) == ("OFDMA-SRA-v0", "priced-relabel"))
+    shown = float(cell(row, LEAD, "+.2%").partition("%")[0]) / 100
+    assert 0 < abs(row[LEAD]) < 5e-5 and shown == pytest.approx(row[LEAD], rel=0.05)
 
 
 def test_new_jobs_replace_only_their_own_agents_and_must_be_on_the_same_episodes():

@@ -14,6 +14,7 @@ from ofdma_gym.assembly.keywords import read_settings
 from ofdma_gym.simulation.settings import Settings, is_same_value
 
 SHIPPED = ("pretrained", "generalist", "grid")
+VARIANTS = {"grid": "grid", "neighbours": "local"}  # by policy, the end of its folder's name
 PENALTY_FILE = "penalty.safetensors"
 
 _FOLDER = Path(__file__).parent.parent / "pretrained"
@@ -24,15 +25,16 @@ def shipped_folder(env_id: str, name: str = "pretrained") -> Path:
     """The run of one of the `SHIPPED` agents for an ID. Where the grid policy is an ID's default, the two share it."""
     folder = _FOLDER / ("generalist" if name == "generalist" else env_id)
     if name == "grid" and folder.is_dir() and read_run(folder).policy != "grid":
-        folder = grid_folder(folder)
+        folder = variant_folder(folder, "grid")
     if not folder.is_dir():
         advice = " --policy grid" * (name == "grid")
         raise ValueError(f"no {name} policy is shipped for {env_id}: train one with ofdma-gym train{advice}")
     return folder
 
 
-def grid_folder(pretrained: Path) -> Path:
-    return pretrained.with_name(f"{pretrained.name}-grid")
+def variant_folder(pretrained: Path, policy: str) -> Path:
+    """Where a run of one of the `VARIANTS` is shipped, beside an ID's default."""
+    return pretrained.with_name(f"{pretrained.name}-{VARIANTS[policy]}")
 
 
 def shipped_for(name: str, env: Any) -> Path:
@@ -57,7 +59,7 @@ def shipped_for(name: str, env: Any) -> Path:
             f"{advice}.",
             stacklevel=3,
         )
-    local = folder.with_name(f"{folder.name}-local")  # beside a central policy, the one for an agent in each cell
+    local = variant_folder(folder, "neighbours")  # beside a central policy, the one for an agent in each cell
     return local if is_parallel(env) and local.is_dir() else folder
 
 

@@ -16,9 +16,10 @@ _COLUMNS = {
     "best stock algorithm": ("stock algorithm",),
     "best learner": ("stock algorithm", "learner"),
 }
+_SMALL_LEAD = 1e-4  # on a single slot, the best agents differ by less than a table's usual last digit
 _UNKNOWN = "Nobody knows how much of the gap a scheduler can close."
 _ABOUT_BOUNDS = {
-    NOTHING_MORE: "The bound knows only what a scheduler may. With several cells, some of the gap is its slack.",
+    NOTHING_MORE: "The bound knows only what a scheduler may. Some of a gap may be its own slack.",
     CHARGED_FUTURE: f"The causal bound pays for foresight, and limits the mean, so a sample may pass it. {_UNKNOWN}",
     FUTURE: f"The bound is that of hindsight. {_UNKNOWN}",
     PAST_CHANNEL: f"The bound is a genie's, which knows the true channel of a few slots ago. {_UNKNOWN}",
@@ -38,6 +39,8 @@ def label(row: Row) -> str:
 
 
 def cell(row: Row, name: str, style: str) -> str:
+    if name == LEAD and row[LEAD] and abs(row[LEAD]) < _SMALL_LEAD:
+        style = "+.4%"
     return with_interval(row[name], interval_of(row, name), style).replace("±+", "±")
 
 

@@ -23,7 +23,7 @@ class OFDMAVecEnv(BatchedVecEnv):
 
     Args:
         env_id: any ID.
-        n_envs: B. Actions and observations are (B, size), and rewards are (B,).
+        n_envs: how many there are, B. Actions and observations are (B, size), and rewards are (B,).
         keywords: the env's, as for `gymnasium.make`.
     """
 
