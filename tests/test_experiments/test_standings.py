@@ -10,6 +10,7 @@ from ofdma_agents.base.intervals import estimate
 from ofdma_agents.base.tally import Ratio
 from ofdma_experiments.benchmark.headline import LEAD, cell, overview
 from ofdma_experiments.benchmark.jobs import plan_jobs
+from ofdma_experiments.benchmark.leaderboard import write_leaderboard
 from ofdma_experiments.benchmark.merging import merged
 from ofdma_experiments.benchmark.standing import Standings
 from ofdma_experiments.benchmark.summary import summarise
@@ -78,6 +79,12 @@ def test_a_lead_that_the_usual_digits_would_show_as_zero_gets_more():
     row = next(row for row in PUBLISHED["rows"] if (row["task"], row["agent"]) == ("OFDMA-SRA-v0", "priced-relabel"))
     shown = float(cell(row, LEAD, "+.2%").partition("%")[0]) / 100
     assert 0 < abs(row[LEAD]) < 5e-5 and shown == pytest.approx(row[LEAD], rel=0.05)
+
+
+def test_an_untrained_row_does_not_say_that_it_learned(tmp_path):
+    write_leaderboard(tmp_path, results_of("OFDMA-SRA-Small-v0", ["untrained"]), {}, PUBLISHED["protocol"])
+    page = (tmp_path / "leaderboard.md").read_text(encoding="utf-8")
+    assert "untrained-priced-relabel (1)" in page and "has learned nothing" in page and "It learned" not in page
 
 
 def test_new_jobs_replace_only_their_own_agents_and_must_be_on_the_same_episodes():

@@ -12,7 +12,7 @@ from ofdma_agents.base.tally import Ratio
 from ofdma_agents.scoring.table import about_trace
 from ofdma_agents.tasks.traffic.rules import RULES
 from ofdma_experiments.benchmark.standing import Standings
-from ofdma_experiments.catalogue import about_agent
+from ofdma_experiments.catalogue import UNTRAINED, about_agent, kind_of
 
 _COMMON_METRICS = (
     "utility",
@@ -77,6 +77,7 @@ def _ends(utilities: dict[str, float]) -> tuple[float, float] | None:
 def _row(task: str, agent: str, entries: Entries, ends: tuple[float, float] | None) -> Row:
     scores, trainings = zip(*entries, strict=True)
     first, is_trained = scores[0], trainings[0] is not None
+    is_untrained = kind_of(agent, is_tuned=False) == UNTRAINED  # a policy's notes tell how it learns
     row = {
         "task": task,
         "agent": agent,
@@ -86,7 +87,7 @@ def _row(task: str, agent: str, entries: Entries, ends: tuple[float, float] | No
         "bound": first["bound"],
         "perfect_csi_bound": first["perfect_csi_bound"],
         "plan": first.get("plan"),
-        "notes": " ".join(first.get("notes", ())),
+        "notes": "" if is_untrained else " ".join(first.get("notes", ())),
         "read_as": " ".join(map(about_trace, first.get("traces", ()))),
     }
     for name in _COMMON_METRICS:
