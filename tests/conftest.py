@@ -8,6 +8,10 @@ from hypothesis import settings
 # The tests run in several processes, whose libraries would otherwise each start a thread for every core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+# The stored samples were made without AVX-512. With it NumPy's last bits differ, and the search for the bound of
+# several cells takes another path. That bound holds too, but is not the stored one. The names are NumPy 2.4's.
+os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR")
+
 # With torch and numba loaded there are many objects, which the default thresholds would sweep again and again.
 gc.set_threshold(30_000, 10, 10)
 
