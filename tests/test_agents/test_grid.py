@@ -272,6 +272,7 @@ def test_it_is_the_default_wherever_no_learner_is_made_for_the_env():
     runs = [plan_run(*case) for case in CASES[len(ENV_IDS) : -1]]
     assert {(run.policy, run.algorithm) for run in runs} == {("grid", "ppo")}
     assert [run.hyperparameters["gamma"] for run in runs] == [0.0, 0.98, 0.9, 0.9]
+    assert runs[1].hyperparameters["warm_up"]["keywords"] == {"pay_for": "bits"}
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "a2c"])
